@@ -1,0 +1,157 @@
+"""The one parallel map: fixed tasks, merged in a fixed order, on threads or any executor."""
+
+import functools
+import os
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import TypeVar
+
+from shadowlab.base.checks import as_count, show
+from shadowlab.base.errors import InputError
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_SECONDS_BEFORE_BAR = 2.0
+_this_thread = threading.local()
+
+
+@dataclass(frozen=True)
+class _Plan:
+    executor: Executor | None = None
+    workers: int | None = None
+    progress: bool | None = None
+
+
+_plan: ContextVar[_Plan | None] = ContextVar("plan", default=None)
+
+
+def _cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _mark_worker() -> None:
+    _this_thread.is_worker = True
+
+
+@functools.cache
+def _pool(threads: int) -> Executor:
+    return ThreadPoolExecutor(threads, "shadowlab", initializer=_mark_worker)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)  # a child inherits no threads
+
+
+@contextmanager
+def parallel(
+    executor: Executor | None = None, *, workers: int | None = None, progress: bool | None = None
+) -> Iterator[None]:
+    """Choose where the calls inside the `with` block do their work.
+
+    Results do not depend on the choice. The block affects only the thread that enters it.
+
+    Args:
+        executor: Any `concurrent.futures.Executor`. By default, a pool of threads.
+        workers: The number of threads, or how many workers `executor` has. By default, one for
+            each core.
+        progress: Show a bar on standard error in calls longer than two seconds. By default, only
+            on a terminal.
+
+    Example:
+        >>> with sl.parallel(workers=1):
+        ...     record = sl.simulate(sl.states.ghz(3), sl.random_settings(3, 100), shots=10)
+    """
+    if executor is not None and not isinstance(executor, Executor):
+        raise InputError(
+            f"executor must be a concurrent.futures.Executor, but is {show(executor)}. "
+            "For a number of threads, use parallel(workers=...)."
+        )
+    count = None if workers is None else as_count("workers", workers)
+    token = _plan.set(_Plan(executor, count, progress))
+    try:
+        yield
+    finally:
+        _plan.reset(token)
+
+
+def worker_count() -> int:
+    """How many tasks may run at once, for working out the memory that a job needs."""
+    return (_plan.get() or _Plan()).workers or _cores()
+
+
+def ordered_map(
+    function: Callable[[Task], Result], tasks: Iterable[Task], *, total: int, label: str
+) -> Iterator[Result]:
+    """Yield `function(task)` in the order of `tasks`.
+
+    Tasks are drawn only as workers free up, so memory does not grow with their number. For
+    executors in other processes, `function` must be a module-level function or a `partial` of
+    one, and must neither write into its arguments nor warn.
+    """
+    executor, workers = (_plan.get() or _Plan()).executor, worker_count()
+    # A worker that waited on its own pool could deadlock it.
+    inline = getattr(_this_thread, "is_worker", False)
+    if inline or (executor is None and (workers == 1 or total == 1)):
+        results: Iterator[Result] = map(function, tasks)
+    else:
+        results = _submit(executor or _pool(workers), function, tasks, 2 * workers)
+    return results if inline else tracked(results, total=total, label=label)
+
+
+def _submit(
+    executor: Executor, function: Callable[[Task], Result], tasks: Iterable[Task], window: int
+) -> Iterator[Result]:
+    running: deque[Future[Result]] = deque()
+    try:
+        for task in tasks:
+            running.append(executor.submit(function, task))
+            if len(running) >= window:
+                yield running.popleft().result()
+        while running:
+            yield running.popleft().result()
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def tracked(items: Iterable[Result], *, total: int, label: str) -> Iterator[Result]:
+    """Pass `items` through, with a progress bar once they have taken long enough."""
+    wanted = (_plan.get() or _Plan()).progress
+    if wanted is None:
+        wanted = sys.stderr is not None and sys.stderr.isatty()
+    if not wanted or getattr(_this_thread, "has_bar", False):
+        yield from items
+        return
+    start = time.monotonic()
+    advance: Callable[[int], None] | None = None
+    _this_thread.has_bar = True
+    try:
+        with ExitStack() as stack:
+            for done, item in enumerate(items, 1):
+                if advance is None and time.monotonic() - start > _SECONDS_BEFORE_BAR:
+                    advance = stack.enter_context(_bar(label, total))
+                if advance:
+                    advance(done)
+                yield item
+    finally:
+        _this_thread.has_bar = False
+
+
+@contextmanager
+def _bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), redirect_stdout=False) as progress:
+        bar = progress.add_task(label, total=total)
+        yield lambda done: progress.update(bar, completed=done)

@@ -1,0 +1,273 @@
+"""Observables: real weighted sums of Pauli strings, however they are written."""
+
+import numbers
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from shadowlab.base.checks import as_count, as_numbers, as_qubits, as_real, show
+from shadowlab.base.errors import InputError, TooLargeError
+from shadowlab.base.memory import require_memory
+from shadowlab.base.types import Array, Qubits
+from shadowlab.kernels.pauli_basis import coefficients_of, matrix_of
+
+PauliString: TypeAlias = tuple[tuple[int, int], ...]
+"""(qubit, basis) pairs in rising order of qubit; bases 0, 1, 2 are X, Y, Z."""
+
+_MOST_DENSE_QUBITS = 8
+_BASES = {letter: "XYZ".find(letter.upper()) for letter in "IXYZixyz"}
+_FACTOR = re.compile(r"([IXYZixyz])([0-9]{1,9})")
+_SPARSE = re.compile(r"\s*(?:[IXYZixyz][0-9]{1,9}\s*)+")
+
+
+class Observable:
+    """A Hermitian operator, kept as a real weighted sum of Pauli strings.
+
+    Functions that take observables also take whatever this constructor takes. Observables can be
+    added, subtracted and scaled.
+
+    Args:
+        description: A Pauli string with a letter for each qubit ("XIZ") or with qubit numbers
+            ("X0 Z2"); a dict from such strings to weights; a Hermitian matrix on all qubits; or a
+            pair (matrix, qubits).
+
+    Example:
+        >>> sl.Observable({"Z0 Z1": -1.0, "X0": 0.5}) + 2 * sl.Observable("X1")
+        Observable({'Z0 Z1': -1.0, 'X0': 0.5, 'X1': 2.0})
+        >>> sl.Observable.from_matrix([[1, 0], [0, 0]], [3])
+        Observable({'I': 0.5, 'Z3': 0.5})
+    """
+
+    __slots__ = ("_terms", "_width")
+    __array_ufunc__ = None  # so that a NumPy scalar times an observable comes to __rmul__
+
+    _terms: dict[PauliString, float]
+    _width: int | None  # the number of qubits, where the description fixes it
+
+    def __init__(self, description: Any) -> None:
+        if isinstance(description, str):
+            string, self._width = parse_pauli(description)
+            self._terms = {string: 1.0}
+            return
+        source = _interpret(description)
+        self._terms, self._width = source._terms, source._width
+
+    @staticmethod
+    def from_matrix(matrix: Any, qubits: Qubits) -> "Observable":
+        """A Hermitian matrix on up to 8 named qubits; the first is its most significant bit."""
+        named = as_qubits([] if qubits is None else qubits, 10**9)
+        if len(named) > _MOST_DENSE_QUBITS:
+            raise TooLargeError(
+                f"A dense observable may act on {_MOST_DENSE_QUBITS} qubits, but this one acts on "
+                f"{len(named)}. Write it as Pauli strings or, for a projector, use fidelity."
+            )
+        array = as_hermitian("The observable's matrix", matrix, len(named))
+        weights = coefficients_of(array) / len(array)
+        terms = {}
+        for index in np.flatnonzero(np.abs(weights) > 1e-15 * np.abs(weights).max()):
+            digits = np.unravel_index(index, (4,) * len(named))
+            factors = ((q, int(digit) - 1) for q, digit in zip(named, digits, strict=True) if digit)
+            terms[tuple(sorted(factors))] = float(weights[index])
+        return from_terms(terms.items())
+
+    @property
+    def terms(self) -> dict[str, float]:
+        """The weight of each Pauli string."""
+        return {pauli_label(string): weight for string, weight in self._terms.items()}
+
+    @property
+    def qubits(self) -> tuple[int, ...]:
+        """The qubits that it acts on, in rising order."""
+        return tuple(sorted({qubit for string in self._terms for qubit, _ in string}))
+
+    def matrix(self, n_qubits: int) -> Array:
+        """The dense matrix on qubits 0 to `n_qubits` − 1."""
+        n_qubits = as_count("n_qubits", n_qubits)
+        self._check_fits(n_qubits)
+        require_memory(24 * 4**n_qubits, f"A matrix on {n_qubits} qubits")
+        coefficients = np.zeros(4**n_qubits)
+        for string, weight in self._terms.items():
+            coefficients[sum((b + 1) << 2 * (n_qubits - 1 - q) for q, b in string)] = weight
+        return matrix_of(coefficients * 2**n_qubits)
+
+    def _check_fits(self, n_qubits: int) -> None:
+        if self._width not in (None, n_qubits):
+            raise InputError(
+                f"{self} was written for {self._width} qubits, but there are {n_qubits}. Pad it "
+                'with I, or name the qubits, as in "X0 Z2".'
+            )
+        for string in self._terms:
+            if string and string[-1][0] >= n_qubits:
+                raise InputError(
+                    f'"{pauli_label(string)}" acts on qubit {string[-1][0]}, which is out of '
+                    f"range: the qubits are 0 to {n_qubits - 1}."
+                )
+
+    def __add__(self, other: Any) -> "Observable":
+        if isinstance(other, numbers.Real):
+            other = {"I": other}
+        return _weighted_sum([(self, 1.0), (Observable(other), 1.0)])
+
+    __radd__ = __add__
+
+    def __mul__(self, factor: float) -> "Observable":
+        return _weighted_sum([(self, _as_weight(factor))])
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "Observable":
+        return self * (1 / _as_weight(divisor))
+
+    def __neg__(self) -> "Observable":
+        return self * -1
+
+    def __sub__(self, other: Any) -> "Observable":
+        return -self.__rsub__(other)
+
+    def __rsub__(self, other: Any) -> "Observable":
+        return (-self).__add__(other)
+
+    def __eq__(self, other: object) -> bool:
+        return self._terms == other._terms if isinstance(other, Observable) else NotImplemented
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._terms.items()))
+
+    def __repr__(self) -> str:
+        if len(self._terms) > 8:
+            return f"Observable({len(self._terms):,} terms on {len(self.qubits)} qubits)"
+        return f"Observable({self.terms})"
+
+
+def from_terms(terms: Iterable[tuple[PauliString, float]], width: int | None = None) -> Observable:
+    """Sum parsed terms."""
+    total: dict[PauliString, float] = {}
+    for string, weight in terms:
+        total[string] = total.get(string, 0.0) + weight
+    observable = Observable.__new__(Observable)
+    observable._terms = {string: weight for string, weight in total.items() if weight}
+    observable._width = width
+    return observable
+
+
+def parse_pauli(text: str) -> tuple[PauliString, int | None]:
+    """The string, and its number of qubits if it has a letter for each."""
+    if _SPARSE.fullmatch(text):
+        factors = sorted([(int(qubit), _BASES[letter]) for letter, qubit in _FACTOR.findall(text)])
+        if len(dict(factors)) < len(factors):
+            raise InputError(f"A qubit is repeated in the Pauli string {show(text)}.")
+        return tuple([factor for factor in factors if factor[1] >= 0]), None
+    letters = text.strip()
+    if not letters or letters.strip("IXYZixyz"):
+        raise InputError(f'{show(text)} is not a Pauli string. Write one as "XIZ" or "X0 Z2".')
+    string = tuple([(q, _BASES[letter]) for q, letter in enumerate(letters) if letter not in "Ii"])
+    return string, None if letters in "Ii" else len(letters)
+
+
+def pauli_label(string: PauliString) -> str:
+    return " ".join(f"{'XYZ'[basis]}{qubit}" for qubit, basis in string) or "I"
+
+
+def as_hermitian(name: str, matrix: Any, n_qubits: int) -> Array:
+    array = as_numbers(name, matrix, kinds="biufc").astype(complex)
+    if array.shape != (2**n_qubits,) * 2:
+        raise InputError(
+            f"{name} must be {2**n_qubits} × {2**n_qubits} for {n_qubits} qubits, but has shape "
+            f"{array.shape}."
+        )
+    if (error := np.abs(array - array.conj().T).max()) > 1e-7 * np.abs(array).max():
+        raise InputError(f"{name} is not Hermitian: it differs from its adjoint by {error:.2g}.")
+    hermitian: Array = (array + array.conj().T) / 2
+    return hermitian
+
+
+def _as_weight(weight: Any) -> float:
+    if isinstance(weight, complex | np.complexfloating):
+        number = complex(weight)
+        weight = number.real if abs(number.imag) <= 1e-12 * abs(number) else number
+    return as_real("The weight of a Pauli string", weight)
+
+
+def _weighted_sum(parts: Sequence[tuple[Observable, float]]) -> Observable:
+    widths = sorted({part._width for part, _ in parts if part._width is not None})
+    if len(widths) > 1:
+        raise InputError(f"Cannot add Pauli strings of {widths[0]} and of {widths[-1]} letters.")
+    terms = ((s, factor * weight) for part, factor in parts for s, weight in part._terms.items())
+    return from_terms(terms, widths[0] if widths else None)
+
+
+def _is_matrix(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim == 2 and value.dtype.kind in "biufc"
+    rows = value if isinstance(value, list | tuple) else ()
+    return bool(rows) and all(
+        isinstance(row, list | tuple) and all(isinstance(x, numbers.Number) for x in row)
+        for row in rows
+    )
+
+
+def _is_placed_matrix(value: Any) -> bool:
+    pair = isinstance(value, tuple) and len(value) == 2
+    return (
+        pair and _is_matrix(value[0]) and not isinstance(value[1], str) and not _is_matrix(value[1])
+    )
+
+
+def _interpret(description: Any) -> Observable:
+    if isinstance(description, Observable):
+        return description
+    if isinstance(description, Mapping):
+        return _weighted_sum([(Observable(k), _as_weight(w)) for k, w in description.items()])
+    if _is_placed_matrix(description):
+        return Observable.from_matrix(*description)
+    if _is_matrix(description):
+        width = max(len(description) - 1, 1).bit_length()
+        return from_terms(Observable.from_matrix(description, range(width))._terms.items(), width)
+    raise InputError(
+        f'{show(description)} is not an observable. Give a Pauli string ("X0 Z2"), a dict of '
+        "strings and weights, or (matrix, qubits)."
+    )
+
+
+def as_observables(observables: Any, n_qubits: int) -> tuple[list[Observable], bool]:
+    """Checked observables, and whether a single one was given rather than a list."""
+    listed = isinstance(observables, list | tuple | np.ndarray)
+    single = not listed or _is_matrix(observables) or _is_placed_matrix(observables)
+    parsed = [Observable(item) for item in ([observables] if single else observables)]
+    if not parsed:
+        raise InputError("The list of observables is empty.")
+    for observable in parsed:
+        observable._check_fits(n_qubits)
+    return parsed, single
+
+
+class TermTable(NamedTuple):
+    """The terms of several observables as flat arrays, for kernels.
+
+    Term t has the factors starts[t] to starts[t + 1] of `qubits` and `bases`, the weight
+    weights[t], and belongs to observable owners[t]. Owners never fall.
+    """
+
+    starts: Array
+    qubits: Array
+    bases: Array
+    weights: Array
+    owners: Array
+
+    @classmethod
+    def of(cls, observables: Sequence[Observable]) -> "TermTable":
+        strings = [string for observable in observables for string in observable._terms]
+        factors = np.array([x for string in strings for factor in string for x in factor], np.int64)
+        return cls(
+            np.cumsum([0] + [len(string) for string in strings], dtype=np.int64),
+            factors[::2].copy(),
+            factors[1::2].copy(),
+            np.array([w for observable in observables for w in observable._terms.values()], float),
+            np.repeat(np.arange(len(observables)), [len(o._terms) for o in observables]),
+        )
+
+    def label(self, term: int) -> str:
+        span = slice(self.starts[term], self.starts[term + 1])
+        return pauli_label(tuple(zip(self.qubits[span], self.bases[span], strict=True)))

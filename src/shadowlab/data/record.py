@@ -1,0 +1,327 @@
+"""The record of an experiment: settings, outcomes, and what is known about them."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.checks import as_integers, as_qubits, check_shape, is_integer, read_only, show
+from shadowlab.base.errors import InputError
+from shadowlab.base.types import Array, FilePath, Qubits
+from shadowlab.data import outcomes as reading
+from shadowlab.data.outcomes import Shots, offsets_of, take_settings
+from shadowlab.data.recognition import DESIGNED_ENSEMBLES
+from shadowlab.data.settings import Settings, as_rows, as_settings
+from shadowlab.kernels import bits as packing
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    """Settings and their outcomes; the input of every estimator.
+
+    Make one with `from_bits`, `from_counts`, `from_integers`, `simulate` or `load`. It never
+    changes: methods return new records.
+
+    Example:
+        >>> counts = [{"00": 48, "11": 52}, {"00": 55, "11": 44, "01": 1}]
+        >>> sl.Record.from_counts(
+        ...     counts, bit_order="qubit0_left", bases=["ZZ", "XX"], ensemble="fixed"
+        ... )
+        Record(2 qubits, 2 fixed settings, 100 shots each)
+    """
+
+    settings: Settings
+    _shots: Shots
+    _iterations: Array
+    _metadata: str  # JSON, so that nobody can change it in place
+
+    @staticmethod
+    def from_bits(
+        bits: Any,
+        *,
+        settings: Settings | None = None,
+        unitaries: Any = None,
+        bases: Any = None,
+        ensemble: str | None = None,
+        iterations: Any = None,
+        metadata: Mapping[str, Any] | None = None,
+    ) -> "Record":
+        """Build a record from outcomes 0 and 1. Give one of `settings`, `unitaries` and `bases`.
+
+        Args:
+            bits: (settings, shots, qubits), or (settings, qubits) for single shots, or a list of
+                (shots, qubits) arrays for unequal shots. Bit 0 is eigenvalue +1.
+            settings: The settings that were run.
+            unitaries: (settings, qubits, 2, 2), as in `Settings.from_unitaries`.
+            bases: (settings, qubits), as in `Settings.from_bases`.
+            ensemble: How `unitaries` or `bases` were chosen. Recognised by default.
+            iterations: (settings,) integers that say in which stretch of the run each was taken.
+            metadata: Anything that JSON can hold.
+        """
+        settings = _given_settings(settings, unitaries, bases, ensemble)
+        return assemble(settings, reading.from_bits(bits, settings.n_qubits), iterations, metadata)
+
+    @staticmethod
+    def from_counts(
+        counts: Sequence[Mapping[Any, int]],
+        *,
+        bit_order: str,
+        settings: Settings | None = None,
+        unitaries: Any = None,
+        bases: Any = None,
+        ensemble: str | None = None,
+        iterations: Any = None,
+        metadata: Mapping[str, Any] | None = None,
+    ) -> "Record":
+        """Build a record from one {bitstring: count} for each setting; otherwise as `from_bits`.
+
+        Args:
+            counts: Keys are bit strings (spaces are ignored), integers or hexadecimal strings.
+            bit_order: "qubit0_left", or "qubit0_right" as in Qiskit.
+        """
+        settings = _given_settings(settings, unitaries, bases, ensemble)
+        shots = reading.from_counts(counts, settings.n_qubits, bit_order)
+        return assemble(settings, shots, iterations, metadata)
+
+    @staticmethod
+    def from_integers(
+        outcomes: Any,
+        *,
+        bit_order: str,
+        settings: Settings | None = None,
+        unitaries: Any = None,
+        bases: Any = None,
+        ensemble: str | None = None,
+        iterations: Any = None,
+        metadata: Mapping[str, Any] | None = None,
+    ) -> "Record":
+        """Build a record from one integer for each shot; otherwise as `from_bits`.
+
+        Args:
+            outcomes: (settings, shots), (settings,), or a list of lists for unequal shots.
+            bit_order: "qubit0_left" if qubit 0 is the most significant bit, else "qubit0_right".
+        """
+        settings = _given_settings(settings, unitaries, bases, ensemble)
+        shots = reading.from_integers(outcomes, settings.n_qubits, bit_order)
+        return assemble(settings, shots, iterations, metadata)
+
+    @property
+    def n_qubits(self) -> int:
+        """The number of measured qubits."""
+        return self.settings.n_qubits
+
+    @property
+    def n_settings(self) -> int:
+        """The number of settings."""
+        return self.settings.n_settings
+
+    @property
+    def ensemble(self) -> str:
+        """The ensemble of the settings."""
+        return self.settings.ensemble
+
+    @property
+    def shots(self) -> Array:
+        """(settings,): the number of shots of each setting."""
+        return np.diff(self._shots.offsets)
+
+    @property
+    def total_shots(self) -> int:
+        """The number of shots of all settings together."""
+        return len(self._shots.words)
+
+    @property
+    def iterations(self) -> Array:
+        """(settings,): the iteration label of each setting; all 0 if none were given."""
+        return read_only(self._iterations)
+
+    @property
+    def metadata(self) -> dict[str, Any]:
+        """A copy of the metadata."""
+        metadata: dict[str, Any] = json.loads(self._metadata)
+        return metadata
+
+    def bits(self, setting: int | None = None) -> Array:
+        """The outcomes: (settings, shots, qubits), or (shots, qubits) for one setting."""
+        if setting is not None:
+            if not is_integer(setting):
+                raise InputError(f"setting must be an integer, but is {show(setting)}.")
+            one = take_settings(self._shots, as_rows(setting, self.n_settings))
+            return packing.unpack(one.words, self.n_qubits)
+        if np.ptp(self.shots):
+            raise InputError("The settings have unequal shots; ask for one, as record.bits(0).")
+        flat = packing.unpack(self._shots.words, self.n_qubits)
+        return flat.reshape(self.n_settings, -1, self.n_qubits)
+
+    def counts(self, setting: int) -> dict[str, int]:
+        """The {bitstring: count} of one setting, with qubit 0 on the left."""
+        rows = self.bits(setting) + np.uint8(ord("0"))
+        return dict(sorted(Counter(row.tobytes().decode() for row in rows).items()))
+
+    def select(self, *, qubits: Qubits | None = None, settings: Any = None) -> "Record":
+        """Keep some qubits or settings, in the order given. Qubits are numbered from 0 again.
+
+        Args:
+            qubits: The qubits to keep.
+            settings: A slice, a list of positions or a mask.
+        """
+        record = self
+        if settings is not None:
+            record = record._take(as_rows(settings, self.n_settings))
+        if qubits is not None:
+            kept = as_qubits(qubits, self.n_qubits)
+            shots = record._shots._replace(words=packing.take_columns(record._shots.words, kept))
+            record = replace(record, settings=record.settings._restrict(kept), _shots=shots)
+        if settings is None and self.ensemble != "fixed":
+            return record
+        return replace(record, settings=record.settings._after_cut())
+
+    @staticmethod
+    def join(records: Iterable["Record"]) -> "Record":
+        """Put records of the same state together.
+
+        Their settings follow one another and keep their iteration labels. If all records ran the
+        very same settings under the same labels, the shots of each setting are pooled instead,
+        because a repeated setting is not a new draw. Metadata that differs becomes a list.
+        """
+        parts = [as_record(r) for r in records] if isinstance(records, Iterable) else []
+        if not parts:
+            raise InputError(f"join needs a list of records, but got {show(records)}.")
+        first, rest = parts[0], parts[1:]
+        for other in rest:
+            designed = {first.ensemble, other.ensemble} <= set(DESIGNED_ENSEMBLES)
+            if other.n_qubits != first.n_qubits or not (
+                designed or other.ensemble == first.ensemble
+            ):
+                raise InputError(f"Cannot join {first} and {other}: qubits or ensembles differ.")
+        words = np.concatenate([part._shots.words for part in parts])
+        shots = Shots(words, offsets_of(np.concatenate([part.shots for part in parts])))
+        metadata = _merged_metadata([part.metadata for part in parts])
+        if all(_same_plan(first, other) for other in rest):
+            order = np.arange(len(parts) * first.n_settings).reshape(len(parts), -1).T.ravel()
+            words, offsets = take_settings(shots, order)
+            pooled = Shots(words, offsets[:: len(parts)].copy())
+            return assemble(first.settings, pooled, first._iterations, metadata)
+        settings = first.settings._followed_by([other.settings for other in rest])._after_cut()
+        return assemble(settings, shots, np.concatenate([p._iterations for p in parts]), metadata)
+
+    def with_metadata(self, metadata: Mapping[str, Any]) -> "Record":
+        """The same record with these entries added to its metadata, or replaced."""
+        return replace(self, _metadata=_encoded(self.metadata | json.loads(_encoded(metadata))))
+
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write the record as HDF5. An interrupted save leaves an earlier file whole.
+
+        Args:
+            path: Where to write. An earlier shadowlab record there is replaced.
+            overwrite: Replace a file of any other kind too.
+        """
+        from shadowlab.io.record_file import save_record
+
+        save_record(self, path, overwrite=overwrite)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Record):
+            return NotImplemented
+        return (
+            self.ensemble == other.ensemble
+            and _same_plan(self, other)
+            and all(map(np.array_equal, self._shots, other._shots))
+            and self.metadata == other.metadata
+        )
+
+    def __repr__(self) -> str:
+        low, high = self.shots.min(), self.shots.max()
+        shots = f"{low:,} to {high:,} shots" if low < high else f"{low:,} shot{'s' * int(low > 1)}"
+        parts = [f"{self.n_qubits} qubits", f"{self.n_settings:,} {self.ensemble} settings"]
+        parts.append(f"{shots} each")
+        if (count := len(np.unique(self._iterations))) > 1:
+            parts.append(f"{count} iterations")
+        return f"Record({', '.join(parts)})"
+
+    def _take(self, rows: slice | Array) -> "Record":
+        """Some settings, without checking that they still fit the ensemble's label."""
+        return replace(
+            self,
+            settings=self.settings._take(rows),
+            _shots=take_settings(self._shots, rows),
+            _iterations=self._iterations[rows],
+        )
+
+
+def assemble(
+    settings: Settings,
+    shots: Shots,
+    iterations: Any = None,
+    metadata: Mapping[str, Any] | None = None,
+) -> Record:
+    """A record that takes ownership of packed shots."""
+    if len(shots.offsets) - 1 != len(settings):
+        raise InputError(
+            f"There are outcomes for {len(shots.offsets) - 1} settings, but {len(settings)} "
+            "settings. The first axis of the outcomes runs over settings."
+        )
+    labels = as_iterations(iterations, len(settings))
+    return Record(settings, shots, labels, _encoded({} if metadata is None else metadata))
+
+
+def as_iterations(iterations: Any, n_settings: int) -> Array:
+    if iterations is None:
+        return np.zeros(n_settings, np.int64)
+    labels = as_integers("iterations", iterations)
+    check_shape("iterations", labels, (n_settings,))
+    return labels
+
+
+def as_record(record: Any) -> Record:
+    if not isinstance(record, Record):
+        raise InputError(
+            f"Expected a Record, but got {show(record)}. Make one with load, simulate or "
+            "Record.from_bits."
+        )
+    return record
+
+
+def _given_settings(settings: Any, unitaries: Any, bases: Any, ensemble: str | None) -> Settings:
+    if sum(given is not None for given in (settings, unitaries, bases)) != 1:
+        raise InputError("Say what was measured with exactly one of settings, unitaries and bases.")
+    if unitaries is not None:
+        return Settings.from_unitaries(unitaries, ensemble=ensemble)
+    if bases is not None:
+        return Settings.from_bases(bases, ensemble=ensemble)
+    checked = as_settings(settings)
+    if ensemble not in (None, checked.ensemble):
+        raise InputError(
+            f'The settings are "{checked.ensemble}", but ensemble is {show(ensemble)}.'
+        )
+    return checked
+
+
+def _same_plan(first: Record, second: Record) -> bool:
+    same_labels = np.array_equal(first._iterations, second._iterations)
+    return same_labels and first.settings._measures_same(second.settings)
+
+
+def _merged_metadata(tables: list[dict[str, Any]]) -> dict[str, Any]:
+    merged = {}
+    for key in dict.fromkeys(key for table in tables for key in table):
+        values = [table.get(key) for table in tables]
+        merged[key] = values[0] if all(value == values[0] for value in values) else values
+    return merged
+
+
+def _encoded(metadata: Any) -> str:
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.ndarray | np.generic):
+            return value.tolist()
+        raise TypeError(f"it holds {show(value)}")
+
+    if not isinstance(metadata, Mapping) or not all(isinstance(key, str) for key in metadata):
+        raise InputError(f"metadata must be a dict with string keys, but is {show(metadata)}.")
+    try:
+        return json.dumps(dict(metadata), default=plain, allow_nan=False)
+    except (TypeError, ValueError, RecursionError) as error:
+        raise InputError(f"metadata must be something that JSON can hold: {error}.") from None

@@ -1,0 +1,338 @@
+"""Measurement settings, and the ensemble that they were drawn from."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from shadowlab.base.checks import (
+    as_choice,
+    as_count,
+    as_integers,
+    as_numbers,
+    check_shape,
+    read_only,
+    show,
+)
+from shadowlab.base.errors import InputError, warn
+from shadowlab.base.memory import require_memory
+from shadowlab.base.types import Array
+from shadowlab.data import recognition
+from shadowlab.data.axes import CODE_AXES, CODE_UNITARIES, axes_of, codes_of
+from shadowlab.data.recognition import DESIGNED_ENSEMBLES, RANDOM_ENSEMBLES
+
+_UNITARY_TOLERANCE = 1e-5  # passes single precision and six printed decimals
+_TOO_FEW_TO_TELL = 10
+
+
+class Settings(ABC):
+    """The measurement settings of an experiment. Their ensemble decides what can be estimated.
+
+    Draw them with `random_settings`, or import them with the constructors here. `settings[10:20]`
+    and `settings[[0, 5]]` select some of them.
+
+    Example:
+        >>> sl.Settings.from_bases(["XX", "ZZ"], ensemble="fixed")
+        Settings(2 fixed settings on 2 qubits)
+    """
+
+    ensemble: str
+    """The name of the distribution or design that the settings come from."""
+
+    @staticmethod
+    def from_bases(bases: Any, *, ensemble: str | None = None) -> "Settings":
+        """Settings along Pauli axes.
+
+        Args:
+            bases: (settings, qubits) of letters or of 0, 1, 2 for X, Y, Z; or one string, such as
+                "XZY", for each setting.
+            ensemble: "pauli", "grid" or "fixed". Recognised from the bases by default.
+        """
+        return LocalSettings("fixed", _as_codes(bases), None)._labelled(ensemble)
+
+    @staticmethod
+    def from_unitaries(unitaries: Any, *, ensemble: str | None = None) -> "Settings":
+        """Settings that apply a unitary to each qubit and then measure Z.
+
+        Args:
+            unitaries: (settings, qubits, 2, 2).
+            ensemble: "haar", "clifford", "pauli", "icosahedron", "grid" or "fixed". Recognised
+                from the unitaries by default.
+        """
+        matrices = as_unitaries(unitaries)
+        codes = None if codes_of(axes_of(matrices[:1])) is None else codes_of(axes_of(matrices))
+        return LocalSettings("fixed", codes, matrices)._labelled(ensemble)
+
+    @staticmethod
+    def grid(n_qubits: int) -> "Settings":
+        """All 3^n Pauli bases, from XX…X to ZZ…Z."""
+        n_qubits = as_count("n_qubits", n_qubits)
+        require_memory(2 * n_qubits * 3**n_qubits, f"A grid on {n_qubits} qubits")
+        codes = np.indices((3,) * n_qubits, np.uint8).reshape(n_qubits, -1)
+        return LocalSettings("grid", codes.T.copy(), None)
+
+    @property
+    @abstractmethod
+    def n_settings(self) -> int:
+        """The number of settings."""
+
+    @property
+    @abstractmethod
+    def n_qubits(self) -> int:
+        """The number of qubits that each setting measures."""
+
+    @property
+    def unitaries(self) -> Array:
+        """(settings, qubits, 2, 2): what is applied to each qubit before Z is measured."""
+        local = as_local(self, "Settings.unitaries")
+        if local._unitaries is not None:
+            return read_only(local._unitaries)
+        assert local._codes is not None
+        return read_only(CODE_UNITARIES.take(local._codes, axis=0))
+
+    @property
+    def axes(self) -> Array:
+        """(settings, qubits, 3): the Bloch vector of the state that gives bit 0."""
+        local = as_local(self, "Settings.axes")
+        if local._codes is None:
+            return axes_of(local.unitaries)
+        return CODE_AXES.take(local._codes, axis=0)
+
+    @property
+    def bases(self) -> Array:
+        """(settings, qubits) of 0, 1, 2, for settings that measure only +X, +Y and +Z."""
+        codes = as_local(self, "Settings.bases")._codes
+        if codes is None or codes.max() > 2:
+            raise InputError(
+                f'These "{self.ensemble}" settings measure axes other than +X, +Y and +Z, so they '
+                "have no bases. Use .axes or .unitaries."
+            )
+        return read_only(codes)
+
+    def __len__(self) -> int:
+        return self.n_settings
+
+    def __getitem__(self, index: Any) -> "Settings":
+        rows = as_rows(index, len(self))
+        return self._take(rows)._after_cut()
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Settings):
+            return NotImplemented
+        return self.ensemble == other.ensemble and self._measures_same(other)
+
+    def __repr__(self) -> str:
+        return f"Settings({len(self):,} {self.ensemble} settings on {self.n_qubits} qubits)"
+
+    @abstractmethod
+    def _take(self, rows: slice | Array) -> Self:
+        """Some settings, under the same label and without any check."""
+
+    @abstractmethod
+    def _restrict(self, qubits: Sequence[int]) -> Self:
+        """The settings on some qubits."""
+
+    @abstractmethod
+    def _followed_by(self, others: Sequence["Settings"]) -> Self:
+        """These settings and then the others, which have the same type and width."""
+
+    @abstractmethod
+    def _measures_same(self, other: "Settings") -> bool:
+        """Whether both make the same measurements in the same order."""
+
+    def _after_cut(self) -> Self:
+        """Check the label again after settings were picked or joined."""
+        return self
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class LocalSettings(Settings):
+    """Settings that measure each qubit along an axis of its own.
+
+    `_codes` (see `CODE_AXES`) is there whenever all axes are Pauli axes, at 1 byte where a unitary
+    takes 64. `_unitaries` is there whenever they were given or drawn. At least one is.
+    """
+
+    ensemble: str
+    _codes: Array | None
+    _unitaries: Array | None
+
+    @property
+    def _rows(self) -> Array:
+        rows = self._codes if self._codes is not None else self._unitaries
+        assert rows is not None
+        return rows
+
+    @property
+    def n_settings(self) -> int:
+        return len(self._rows)
+
+    @property
+    def n_qubits(self) -> int:
+        return int(self._rows.shape[1])
+
+    def _indexed(self, key: Any) -> Self:
+        codes, unitaries = (
+            None if array is None else np.ascontiguousarray(array[key])
+            for array in (self._codes, self._unitaries)
+        )
+        return replace(self, _codes=codes, _unitaries=unitaries)
+
+    def _take(self, rows: slice | Array) -> Self:
+        return self._indexed(rows)
+
+    def _restrict(self, qubits: Sequence[int]) -> Self:
+        return self._indexed((slice(None), list(qubits)))
+
+    def _followed_by(self, others: Sequence[Settings]) -> Self:
+        parts = [as_local(part, "Joining") for part in (self, *others)]
+        codes = [part._codes for part in parts if part._codes is not None]
+        coded = len(codes) == len(parts)
+        given = any(part._unitaries is not None for part in parts)
+        return replace(
+            self,
+            _codes=np.concatenate(codes) if coded else None,
+            _unitaries=np.concatenate([part.unitaries for part in parts]) if given else None,
+        )
+
+    def _measures_same(self, other: Settings) -> bool:
+        if not isinstance(other, LocalSettings) or self._rows.shape[:2] != other._rows.shape[:2]:
+            return False
+        if self._codes is not None and other._codes is not None:
+            return np.array_equal(self._codes, other._codes)
+        return all(
+            np.allclose(self._take(rows).axes, other._take(rows).axes, rtol=0, atol=1e-6)
+            for rows in (slice(start, start + 1024) for start in range(0, len(self), 1024))
+        )
+
+    def _after_cut(self) -> Self:
+        if self.ensemble in DESIGNED_ENSEMBLES:
+            return replace(self, ensemble="grid" if recognition.is_grid(self._codes) else "fixed")
+        return self._labelled(self.ensemble)
+
+    def _doubt(self) -> str | None:
+        """Why the label of a random ensemble is not to be believed, if so."""
+        return recognition.doubt(self.ensemble, self._codes, self._unitaries)
+
+    def _labelled(self, ensemble: str | None) -> Self:
+        if ensemble is None:
+            return self._recognised()
+        as_choice("ensemble", ensemble, RANDOM_ENSEMBLES + DESIGNED_ENSEMBLES)
+        if ensemble in ("pauli", "clifford", "grid") and self._codes is None:
+            raise InputError(
+                f'"{ensemble}" settings measure Pauli axes only, but these unitaries measure '
+                "others. Leave ensemble out to have it recognised."
+            )
+        if ensemble == "grid" and not recognition.is_grid(self._codes):
+            raise InputError(
+                f"A grid on {self.n_qubits} qubits holds each of the 3^{self.n_qubits} Pauli bases "
+                f'equally often, and these {len(self)} settings do not. Use ensemble="fixed".'
+            )
+        claimed = replace(self, ensemble=ensemble)
+        if ensemble in RANDOM_ENSEMBLES and (reason := claimed._doubt()):
+            warn(
+                f'These settings are labelled "{ensemble}" but do not look it: {reason}. '
+                'Estimates will be biased. For settings chosen by hand, use ensemble="fixed".'
+            )
+        return claimed
+
+    def _recognised(self) -> Self:
+        if recognition.is_grid(self._codes):
+            return replace(self, ensemble="grid")
+        guess = replace(self, ensemble=recognition.closest_ensemble(self._codes, self._unitaries))
+        if reason := guess._doubt():
+            warn(
+                f'These settings are not random "{guess.ensemble}" settings: {reason}. They are '
+                'treated as chosen by hand; say ensemble="fixed" if they were.'
+            )
+            return replace(self, ensemble="fixed")
+        if self._codes is not None and len(self) < _TOO_FEW_TO_TELL:
+            warn(
+                f"{len(self)} settings are too few to tell whether they were drawn at random. They "
+                f'are treated as "{guess.ensemble}"; say ensemble="fixed" if chosen by hand.'
+            )
+        return guess
+
+
+def as_settings(settings: Any) -> Settings:
+    if not isinstance(settings, Settings):
+        raise InputError(
+            f"settings must be a Settings object, but is {show(settings)}. Make one with "
+            "random_settings, Settings.from_bases or Settings.from_unitaries."
+        )
+    return settings
+
+
+def as_local(settings: Settings, purpose: str) -> LocalSettings:
+    if not isinstance(settings, LocalSettings):
+        raise InputError(
+            f'{purpose} needs one-qubit measurements, not "{settings.ensemble}" settings.'
+        )
+    return settings
+
+
+def as_rows(index: Any, count: int) -> Array:
+    """The distinct positions that an integer, slice, list or mask picks out of `count` settings."""
+    try:
+        rows = np.atleast_1d(np.arange(count)[index])
+    except (IndexError, TypeError, ValueError) as error:
+        raise InputError(f"Cannot select {show(index)} from {count} settings: {error}.") from None
+    if rows.ndim != 1 or not len(rows):
+        raise InputError(f"Selecting {show(index)} from {count} settings leaves no list of them.")
+    if np.bincount(rows).max() > 1:
+        raise InputError("A setting is selected twice; its copies would not be independent.")
+    return rows
+
+
+def as_unitaries(unitaries: Any) -> Array:
+    """A checked copy, (settings, qubits, 2, 2)."""
+    given = as_numbers("unitaries", unitaries, kinds="iufc")
+    check_shape("unitaries", given, ("settings", "qubits", 2, 2))
+    matrices = np.array(given, complex, order="C")
+    top, bottom = matrices[..., 0, :], matrices[..., 1, :]
+    error = np.abs(np.einsum("...i,...i", top, bottom.conj()))
+    for row in (top, bottom):
+        error = np.maximum(error, np.abs(np.einsum("...i,...i", row, row.conj()) - 1))
+    if error.max() > _UNITARY_TOLERANCE:
+        setting, qubit = np.argwhere(error > _UNITARY_TOLERANCE)[0]
+        raise InputError(
+            f"The matrix of setting {setting}, qubit {qubit} is not unitary: U U† is off the "
+            f"identity by {error[setting, qubit]:.2g}, and {_UNITARY_TOLERANCE:g} is allowed."
+        )
+    return matrices
+
+
+def _as_codes(bases: Any) -> Array:
+    try:
+        array = np.asarray(bases)
+    except ValueError:
+        raise InputError("bases must name the same number of qubits in every setting.") from None
+    if array.dtype.kind in "USO":
+        array = _codes_from_letters(array.astype(str))
+    elif array.dtype.kind not in "iu":
+        array = as_integers("bases", array)
+    check_shape("bases", array, ("settings", "qubits"))
+    if array.max() > 2 or (array.dtype.kind == "i" and array.min() < 0):
+        setting, qubit = np.argwhere((array > 2) | (array < 0))[0]
+        raise InputError(
+            f"bases must be 0, 1, 2 for X, Y, Z, but setting {setting}, qubit {qubit} has "
+            f"{array[setting, qubit]}."
+        )
+    return array.astype(np.uint8, order="C")
+
+
+def _codes_from_letters(text: Array) -> Array:
+    check_shape("bases", text, ("settings",), ("settings", "qubits"))
+    width = max(int(np.char.str_len(text).max()), 1)
+    letters = np.ascontiguousarray(text, f"U{width}").view(np.uint32).reshape(len(text), -1)
+    codes = (letters | 32).astype(np.int64) - ord("x")
+    wrong = ((codes < 0) | (codes > 2)).any(axis=1)
+    if wrong.any():
+        setting = int(wrong.argmax())
+        raise InputError(
+            f"bases must have one letter X, Y or Z for each qubit, and as many in every setting, "
+            f"but setting {setting} is {show(text[setting].tolist())}."
+        )
+    return codes

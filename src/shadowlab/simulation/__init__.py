@@ -1,0 +1,1 @@
+"""From a state, settings and noise to a record."""

@@ -1,0 +1,1 @@
+"""Estimates, the jackknife, tail bounds and sequential tests; nothing quantum."""

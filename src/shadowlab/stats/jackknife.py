@@ -1,0 +1,61 @@
+"""The jackknife: a statistic on all the data, and with each independent unit left out in turn."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from shadowlab.base.types import Array
+from shadowlab.stats.estimate import Estimate
+
+_LONGEST_COVARIANCE = 256
+
+
+@dataclass(frozen=True)
+class Jackknife:
+    """Row 0 of `rows` is the statistic on all units; row 1 + u leaves unit u out.
+
+    Attributes:
+        rows: (1 + units, ...).
+        sizes: (units,), the number of samples in each unit.
+    """
+
+    rows: Array
+    sizes: Array
+
+    @classmethod
+    def of_mean(cls, sums: Array, sizes: Array) -> "Jackknife":
+        """For the mean of all samples, from their sum (units, ...) within each unit."""
+        total = sums.sum(axis=0)
+        counts = np.concatenate([[sizes.sum()], sizes.sum() - sizes]).astype(float)
+        counts[counts == 0] = np.nan
+        rows = np.concatenate([total[None], total - sums])
+        return cls(rows / counts.reshape(-1, *[1] * total.ndim), sizes)
+
+    @classmethod
+    def stack(cls, parts: Sequence["Jackknife"]) -> "Jackknife":
+        """Statistics of the same units, side by side on a new last axis."""
+        return cls(np.stack([part.rows for part in parts], axis=-1), parts[0].sizes)
+
+    def map(self, function: Callable[[Array], Array]) -> "Jackknife":
+        """Apply a function that treats each row alone. Where it does not exist, NaN results."""
+        with np.errstate(all="ignore"):
+            rows = np.asarray(function(self.rows))
+        return Jackknife(np.where(np.isfinite(rows), rows, np.nan), self.sizes)
+
+    def estimate(self) -> Estimate:
+        value, left_out = self.rows[0], self.rows[1:]
+        # Busing, Meijer and van der Leeden's delete-m jackknife; the usual one for equal sizes.
+        share = self.sizes / self.sizes.sum()
+        column = (-1, *[1] * value.ndim)
+        pseudo = (1 / share - 1).reshape(column) * (value - left_out)
+        pseudo = pseudo - np.tensordot(share, pseudo, 1)
+        with np.errstate(all="ignore"):
+            scaled = pseudo * np.sqrt(share / (1 - share) / len(share)).reshape(column)
+        short = value.ndim == 1 and len(value) <= _LONGEST_COVARIANCE
+        return Estimate(
+            value,
+            np.sqrt((np.abs(scaled) ** 2).sum(axis=0)),
+            dof=round(1 / float(share @ share) - 1, 6),
+            covariance=scaled.T @ scaled.conj() if short else None,
+        )
