@@ -95,6 +95,8 @@ def as_qubits(qubits: Qubits | None, n_qubits: int, *, name: str = "qubits") -> 
     """Distinct qubits in the caller's order; all of them for None."""
     if qubits is None:
         return tuple(range(n_qubits))
+    if isinstance(qubits, np.ndarray):
+        qubits = qubits.tolist()
     listed: list[Any] = list(qubits) if isinstance(qubits, Iterable) else [qubits]
     if not listed:
         raise InputError(f"{name} is empty; name at least one qubit.")

@@ -118,6 +118,8 @@ class Observable:
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: float) -> "Observable":
+        if not _as_weight(divisor):
+            raise InputError("An observable cannot be divided by 0.")
         return self * (1 / _as_weight(divisor))
 
     def __neg__(self) -> "Observable":

@@ -127,7 +127,7 @@ def _shot_count(count: Any, key: Any, setting: int) -> int:
 
 def from_integers(outcomes: Any, n_qubits: int, bit_order: str) -> Shots:
     as_choice("bit_order", bit_order, BIT_ORDERS)
-    if isinstance(outcomes, np.ndarray) and outcomes.dtype.kind in "iuf":
+    if isinstance(outcomes, np.ndarray) and (outcomes.dtype.kind in "iuf" or not outcomes.ndim):
         check_shape("outcomes", outcomes, ("settings", "shots"), ("settings",))
         values: Any = outcomes.reshape(-1)
         shots = np.full(len(outcomes), outcomes.size // len(outcomes))

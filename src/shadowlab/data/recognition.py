@@ -17,6 +17,9 @@ DESIGNED_ENSEMBLES = ("grid", "fixed")
 _FALSE_ALARM = 1e-7
 _SAMPLED_AXES = 2**15  # enough to see anything plain, and cheap beside packing the outcomes
 _SAMPLED_ROWS = 2**11
+# Real runs take a few settings twice: Brydges et al. (2019) did so with 5 of 500. Up to this share,
+# the error bar of a mean over settings is too small by no more than the same share.
+_TOLERATED_REPEATS = 0.02
 
 
 def is_grid(codes: Array | None) -> bool:
@@ -69,7 +72,9 @@ def doubt(ensemble: str, codes: Array | None, unitaries: Array | None) -> str | 
     overlaps = np.einsum("rja,rja->rj", axes[:, 1:], axes[:, :-1])[..., None] ** 2
     if overlaps.size and _misfit(overlaps, 1 / 3):
         return "neighbouring qubits are not measured along independent axes"
-    return _repeats(ensemble, _sample(source, _SAMPLED_ROWS), axes)
+    if pair := _twins(axes):
+        return f"qubits {pair[0]} and {pair[1]} share their axis, where they should be independent"
+    return _repeats(ensemble, source, axes)
 
 
 def _sample(array: Array, count: int) -> Array:
@@ -97,14 +102,28 @@ def _misfit(values: Array, expected: float) -> tuple[int, float, str] | None:
     return None
 
 
-def _repeats(ensemble: str, rows: Array, axes: Array) -> str | None:
+def _twins(axes: Array) -> tuple[int, int] | None:
+    """Two qubits, however far apart, whose axes always agree: the mark of a reused seed."""
+    rows, n_qubits, _ = axes.shape
+    if n_qubits**2 * 3.0**-rows > _FALSE_ALARM:
+        return None
+    seen: dict[bytes, int] = {}
+    for qubit, column in enumerate(np.abs(axes[:64]).round(6).swapaxes(0, 1)):
+        if (earlier := seen.setdefault(column.tobytes(), qubit)) != qubit:
+            return earlier, qubit
+    return None
+
+
+def _repeats(ensemble: str, source: Array, axes: Array) -> str | None:
     """Rows that repeat more than chance allows are shots of one setting, listed apart."""
+    rows = _sample(source, _SAMPLED_ROWS)
     flat = np.ascontiguousarray(rows).reshape(len(rows), -1).view(np.uint8)
     counts = np.unique(flat.view(f"V{flat.shape[1]}"), return_counts=True)[1]
     pairs = int((counts * (counts - 1)).sum()) // 2
     choices = {"pauli": 3.0, "clifford": 6.0, "icosahedron": 12.0, "haar": 1e4}[ensemble]
     chance = choices ** -rows.shape[1] * len(rows) * (len(rows) - 1) / 2
-    if pairs > chance + 16 * math.sqrt(chance) + (1 if chance < 1e-4 else 6):
+    tolerated = _TOLERATED_REPEATS * len(rows) ** 2 / len(source)
+    if pairs > chance + 16 * math.sqrt(chance) + max(tolerated, 1 if chance < 1e-4 else 6):
         return "settings repeat far more often than by chance (give each once, with all its shots)"
     if (
         ensemble == "haar"

@@ -1,5 +1,6 @@
 """The record of an experiment: settings, outcomes, and what is known about them."""
 
+import hashlib
 import json
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from shadowlab.base.checks import as_integers, as_qubits, check_shape, is_integer, read_only, show
-from shadowlab.base.errors import InputError
+from shadowlab.base.errors import InputError, warn
 from shadowlab.base.types import Array, FilePath, Qubits
 from shadowlab.data import outcomes as reading
 from shadowlab.data.outcomes import Shots, offsets_of, take_settings
@@ -158,6 +159,8 @@ class Record:
 
     def counts(self, setting: int) -> dict[str, int]:
         """The {bitstring: count} of one setting, with qubit 0 on the left."""
+        if setting is None:
+            raise InputError("counts needs the position of one setting, as record.counts(0).")
         rows = self.bits(setting) + np.uint8(ord("0"))
         return dict(sorted(Counter(row.tobytes().decode() for row in rows).items()))
 
@@ -185,7 +188,8 @@ class Record:
 
         Their settings follow one another and keep their iteration labels. If all records ran the
         very same settings under the same labels, the shots of each setting are pooled instead,
-        because a repeated setting is not a new draw. Metadata that differs becomes a list.
+        because a repeated setting is not a new draw. Metadata that differs becomes a list, and
+        lists of "notes" are merged.
         """
         parts = [as_record(r) for r in records] if isinstance(records, Iterable) else []
         if not parts:
@@ -201,6 +205,7 @@ class Record:
         shots = Shots(words, offsets_of(np.concatenate([part.shots for part in parts])))
         metadata = _merged_metadata([part.metadata for part in parts])
         if all(_same_plan(first, other) for other in rest):
+            _warn_of_copies(parts)
             order = np.arange(len(parts) * first.n_settings).reshape(len(parts), -1).T.ravel()
             words, offsets = take_settings(shots, order)
             pooled = Shots(words, offsets[:: len(parts)].copy())
@@ -305,11 +310,36 @@ def _same_plan(first: Record, second: Record) -> bool:
     return same_labels and first.settings._measures_same(second.settings)
 
 
+def _warn_of_copies(parts: Sequence[Record]) -> None:
+    """Pooling a record with its own copy pairs each shot with itself, which inflates purity."""
+    seen: dict[bytes, int] = {}
+    for position, part in enumerate(parts):
+        words, offsets = part._shots
+        earlier = seen.setdefault(
+            hashlib.sha256(np.ascontiguousarray(words).data).digest(), position
+        )
+        if earlier == position:
+            continue
+        # Honest runs can agree where the outcomes are nearly certain.
+        changes = (words[1:] != words[:-1]).any(axis=1)
+        if len(words) > len(offsets) - 1:
+            changes[offsets[1:-1] - 1] = False
+        if part is parts[earlier] or (changes.sum() >= 20 and part.ensemble != "fixed"):
+            warn(
+                f"Records {earlier} and {position} hold the very same shots. A copy is not new "
+                "data, and biases estimates and error bars; join each record once."
+            )
+
+
 def _merged_metadata(tables: list[dict[str, Any]]) -> dict[str, Any]:
     merged = {}
     for key in dict.fromkeys(key for table in tables for key in table):
         values = [table.get(key) for table in tables]
         merged[key] = values[0] if all(value == values[0] for value in values) else values
+    notes = [table.get("notes", []) for table in tables]
+    if "notes" in merged and all(isinstance(part, list) for part in notes):
+        every = [note for part in notes for note in part]
+        merged["notes"] = [note for i, note in enumerate(every) if note not in every[:i]]
     return merged
 
 

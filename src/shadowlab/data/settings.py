@@ -13,6 +13,7 @@ from shadowlab.base.checks import (
     as_integers,
     as_numbers,
     check_shape,
+    is_integer,
     read_only,
     show,
 )
@@ -187,7 +188,7 @@ class LocalSettings(Settings):
         return self._indexed((slice(None), list(qubits)))
 
     def _followed_by(self, others: Sequence[Settings]) -> Self:
-        parts = [as_local(part, "Joining") for part in (self, *others)]
+        parts = [self, *(as_local(part, "Joining") for part in others)]
         codes = [part._codes for part in parts if part._codes is not None]
         coded = len(codes) == len(parts)
         given = any(part._unitaries is not None for part in parts)
@@ -209,7 +210,10 @@ class LocalSettings(Settings):
 
     def _after_cut(self) -> Self:
         if self.ensemble in DESIGNED_ENSEMBLES:
-            return replace(self, ensemble="grid" if recognition.is_grid(self._codes) else "fixed")
+            # The cut may have removed every axis that was not a Pauli axis.
+            codes = codes_of(self.axes) if self._codes is None else self._codes
+            ensemble = "grid" if recognition.is_grid(codes) else "fixed"
+            return replace(self, ensemble=ensemble, _codes=codes)
         return self._labelled(self.ensemble)
 
     def _doubt(self) -> str | None:
@@ -275,6 +279,8 @@ def as_local(settings: Settings, purpose: str) -> LocalSettings:
 
 def as_rows(index: Any, count: int) -> Array:
     """The distinct positions that an integer, slice, list or mask picks out of `count` settings."""
+    if is_integer(index) and -count <= index < count:  # keeps a loop over settings linear
+        return np.array([int(index) % count])
     try:
         rows = np.atleast_1d(np.arange(count)[index])
     except (IndexError, TypeError, ValueError) as error:
@@ -307,6 +313,8 @@ def as_unitaries(unitaries: Any) -> Array:
 def _as_codes(bases: Any) -> Array:
     try:
         array = np.asarray(bases)
+        if array.dtype.kind == "O":  # as from a data frame; may hold numbers or letters
+            array = np.asarray(array.tolist())
     except ValueError:
         raise InputError("bases must name the same number of qubits in every setting.") from None
     if array.dtype.kind in "USO":
