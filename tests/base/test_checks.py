@@ -47,7 +47,7 @@ def test_warnings_are_collected_or_point_at_the_caller():
 
 
 def test_import_loads_nothing_heavy():
-    script = "import sys, numba; old = {*sys.modules}; import shadowlab; print(*sys.modules.keys() - old)"
+    script = "import sys, numba; a = {*sys.modules}; import shadowlab; print(*{*sys.modules} - a)"
     added = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     packages = {name.split(".")[0] for name in added}
     assert "shadowlab" in packages

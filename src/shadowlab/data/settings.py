@@ -188,7 +188,7 @@ class LocalSettings(Settings):
         return self._indexed((slice(None), list(qubits)))
 
     def _followed_by(self, others: Sequence[Settings]) -> Self:
-        parts = [self, *(as_local(part, "Joining") for part in others)]
+        parts: list[LocalSettings] = [self, *(as_local(part, "Joining") for part in others)]
         codes = [part._codes for part in parts if part._codes is not None]
         coded = len(codes) == len(parts)
         given = any(part._unitaries is not None for part in parts)

@@ -52,7 +52,7 @@ def read_randommeas(
     if record.ensemble == "haar" and (repeats := _repeated(unitaries)):
         notes.append(
             f"{repeats} of the {len(unitaries)} settings repeat an earlier one, and are counted as "
-            "independent. This biases estimates from pairs of shadows upwards on many qubits."
+            "independent. On many qubits this adds bias and noise to products of shadows."
         )
         record = record.with_metadata({"notes": notes})
     if outcomes is None and coding != "ordinary":
