@@ -3,6 +3,7 @@
 The names listed here are public. Everything else is private and may change.
 """
 
+from shadowlab import states
 from shadowlab.base.errors import ShadowlabError, ShadowlabWarning
 from shadowlab.base.parallel import parallel
 from shadowlab.base.version import __version__
@@ -10,6 +11,7 @@ from shadowlab.data.ensembles import random_settings
 from shadowlab.data.observables import Observable
 from shadowlab.data.record import Record
 from shadowlab.data.settings import Settings
+from shadowlab.simulation.simulate import simulate
 from shadowlab.stats.estimate import Estimate
 
 __all__ = [
@@ -22,4 +24,6 @@ __all__ = [
     "__version__",
     "parallel",
     "random_settings",
+    "simulate",
+    "states",
 ]

@@ -1,0 +1,126 @@
+"""Matrix product states, whose cost grows only in proportion to the number of qubits."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from shadowlab.base.memory import require_memory
+from shadowlab.base.types import Array
+from shadowlab.data.axes import PAULIS
+from shadowlab.data.observables import TermTable
+from shadowlab.states import chains
+from shadowlab.states.dense import VectorState
+from shadowlab.states.state import State
+
+_BLOCK_ENTRIES = 1 << 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MatrixProductState(State):
+    """A pure state. It owns `_tensors`: complex (left, 2, right), normalised, right-canonical."""
+
+    _tensors: tuple[Array, ...]
+
+    @property
+    def n_qubits(self) -> int:
+        return len(self._tensors)
+
+    def vector(self) -> Array:
+        require_memory(48 << self.n_qubits, f"A vector on {self.n_qubits} qubits")
+        amplitudes = np.ones((1, 1), complex)
+        for tensor in self._tensors:
+            amplitudes = (amplitudes @ tensor.reshape(len(tensor), -1)).reshape(-1, tensor.shape[2])
+        return amplitudes.reshape(-1)
+
+    @property
+    def _is_pure(self) -> bool:
+        return True
+
+    @property
+    def _description(self) -> str:
+        return f"matrix product of bond dimension {self._bond}"
+
+    @cached_property
+    def _bond(self) -> int:
+        return max(map(len, self._tensors))
+
+    @cached_property
+    def _packed(self) -> tuple[Array, Array]:
+        """For kernels: all tensors flattened one after another, and the n + 1 bond dimensions."""
+        bonds = np.array([*map(len, self._tensors), 1], np.int64)
+        return np.concatenate([tensor.ravel() for tensor in self._tensors]), bonds
+
+    @cached_property
+    def _left(self) -> list[Array]:
+        """For each site, (ket, bra) with all earlier sites traced. On the right it is always 1."""
+        environments = [np.ones((1, 1), complex)]
+        for tensor in self._tensors[:-1]:
+            environments.append(chains.transfer(environments[-1], tensor, tensor))
+        return environments
+
+    def _pauli_values(self, table: TermTable) -> Array:
+        values = np.ones(len(table.weights))
+        step = max(1, _BLOCK_ENTRIES // max(self._bond**2, self.n_qubits))
+        for first in range(0, len(values), step):
+            starts = table.starts[first : first + step + 1]
+            factors = slice(starts[0], starts[-1])
+            letters = np.zeros((self.n_qubits, len(starts) - 1), np.uint8)
+            terms = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+            letters[table.qubits[factors], terms] = table.bases[factors] + 1
+            values[first : first + step] = self._string_values(letters)
+        return values
+
+    def _string_values(self, letters: Array) -> Array:
+        """(n, terms) of 0 to 3 -> (terms,). Each is carried from its first factor to its last."""
+        acts = letters > 0
+        first = np.where(acts.any(axis=0), acts.argmax(axis=0), self.n_qubits)
+        last = self.n_qubits - 1 - acts[::-1].argmax(axis=0)
+        values, active = np.ones(letters.shape[1]), np.empty(0, np.int64)
+        carried = np.empty(0, complex)
+        for j, (tensor, left) in enumerate(zip(self._tensors, self._left, strict=True)):
+            joining = np.flatnonzero(first == j)
+            active = np.concatenate([active, joining])
+            if not len(active):
+                continue
+            fresh = np.broadcast_to(left, (len(joining), *left.shape))
+            carried = np.concatenate([carried.reshape(-1, *left.shape), fresh])
+            half = PAULIS[letters[j, active], None] @ np.tensordot(carried, tensor, (1, 0))
+            carried = np.tensordot(half, tensor.conj(), ((1, 2), (0, 1)))
+            done = last[active] == j
+            values[active[done]] = np.einsum("tii->t", carried[done]).real
+            active, carried = active[~done], carried[~done]
+        return values
+
+    def _reduced_entries(self, count: int) -> int:
+        """A bound on the largest array in the site-by-site density matrix of `count` qubits."""
+        return self._bond**2 << 2 * count
+
+    def _reduced(self, qubits: tuple[int, ...]) -> Array:
+        entries = self._reduced_entries(len(qubits))
+        if entries > 1 << self.n_qubits:
+            return VectorState(self.vector())._reduced(qubits)
+        require_memory(80 * entries, f"A density matrix on {len(qubits)} qubits of {self}")
+        rising = sorted(qubits)
+        block = self._left[rising[0]][None, None]  # row, column, ket, bra
+        for j in range(rising[0], rising[-1] + 1):
+            tensor = self._tensors[j]
+            if j not in qubits:
+                block = chains.transfer(block, tensor, tensor)
+                continue
+            opened = np.einsum("xykb,ksl,btm->xsytlm", block, tensor, tensor.conj(), optimize=True)
+            block = opened.reshape(2 * len(block), 2 * len(block), *opened.shape[-2:])
+        order = [rising.index(qubit) for qubit in qubits]
+        cube = np.einsum("xykk->xy", block).reshape((2,) * 2 * len(order))
+        matrix: Array = cube.transpose(order + [len(order) + axis for axis in order])
+        return matrix.reshape(len(block), -1)
+
+    def _noiseless_overlap(self, other: State, identity: Array, pauli: Array) -> float:
+        if isinstance(other, MatrixProductState):
+            count = int(np.count_nonzero(pauli))
+            dense = max(self._reduced_entries(count), other._reduced_entries(count))
+            plain = np.array_equal(identity[pauli != 0], pauli[pauli != 0])
+            dense = min(dense, 1 << (self.n_qubits if plain else max(self.n_qubits, 2 * count)))
+            if chains.overlap_entries(self._tensors, other._tensors, identity, pauli) <= dense:
+                return chains.weighted_overlap(self._tensors, other._tensors, identity, pauli)
+        return super()._noiseless_overlap(other, identity, pauli)

@@ -1,0 +1,209 @@
+"""A known state, and the exact values that estimates are compared with."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.checks import as_parties, as_qubits
+from shadowlab.base.errors import InputError
+from shadowlab.base.memory import require_memory
+from shadowlab.base.types import Array, Qubits
+from shadowlab.data.observables import TermTable, as_observables
+from shadowlab.kernels.pauli_basis import coefficients_of
+
+_SAFE_BITS = 900  # 2^±900 is well inside the range of a float
+
+
+class State(ABC):
+    """A known state of some qubits. It never changes, and its methods give exact values.
+
+    Make one with the functions of `shadowlab.states`. `np.asarray(state)` is the vector of a pure
+    state and the density matrix of a mixed one.
+
+    Example:
+        >>> state = sl.states.depolarized(sl.states.ghz(100), 0.2)
+        >>> round(state.expectation("Z0 Z99"), 6), round(state.purity(), 6)
+        (0.8, 0.64)
+    """
+
+    @property
+    @abstractmethod
+    def n_qubits(self) -> int:
+        """The number of qubits."""
+
+    def expectation(self, observables: Any) -> Any:
+        """tr(O ρ): a float for one observable, an array for a list of them.
+
+        Example:
+            >>> sl.states.product("0-").expectation(["ZI", "X1"]).round(6)
+            array([ 1., -1.])
+        """
+        parsed, single = as_observables(observables, self.n_qubits)
+        table = TermTable.of(parsed)
+        values = np.zeros(len(parsed))
+        np.add.at(values, table.owners, table.weights * self._pauli_values(table))
+        return float(values[0]) if single else values
+
+    def purity(self, qubits: Qubits | None = None) -> float:
+        """tr(ρ²) of a subsystem; of all qubits by default.
+
+        Example:
+            >>> round(sl.states.ghz(4).purity([0, 2]), 6)
+            0.5
+        """
+        return self.overlap(self, qubits)
+
+    def renyi_entropy(self, qubits: Qubits | None = None) -> float:
+        """The second Rényi entropy −log₂ tr(ρ²) of a subsystem, in bits.
+
+        Example:
+            >>> round(sl.states.cluster(9).renyi_entropy([3, 4, 5]), 6)
+            2.0
+        """
+        kept = as_qubits(qubits, self.n_qubits)
+        # A purity too small for a float is taken again, magnified by 2^bits.
+        bits = 0
+        while (purity := self._overlap(self, kept, bits)) < 2.0**-_SAFE_BITS:
+            bits += _SAFE_BITS
+        return max(0.0, bits - math.log2(purity))
+
+    def mutual_information(self, a: Qubits, b: Qubits) -> float:
+        """S(a) + S(b) − S(a and b) of the second Rényi entropy, in bits.
+
+        Example:
+            >>> round(sl.states.ghz(5).mutual_information([0], [3, 4]), 6)
+            1.0
+        """
+        first, second = as_parties([a, b], self.n_qubits, name="a and b")
+        apart = self.renyi_entropy(first) + self.renyi_entropy(second)
+        return apart - self.renyi_entropy(first + second)
+
+    def overlap(self, other: Any, qubits: Qubits | None = None) -> float:
+        """tr(ρ σ) on a subsystem, where σ is another state of as many qubits.
+
+        Example:
+            >>> round(sl.states.ghz(3).overlap(sl.states.zero(3), [1]), 6)
+            0.5
+        """
+        from shadowlab.states.convert import as_state
+
+        partner = as_state(other, self.n_qubits, name="other")
+        return self._overlap(partner, as_qubits(qubits, self.n_qubits))
+
+    def fidelity(self, target: Any) -> float:
+        """⟨ψ|ρ|ψ⟩ for a pure target ψ.
+
+        Example:
+            >>> round(sl.states.w(4).fidelity(sl.states.product("0100")), 6)
+            0.25
+        """
+        from shadowlab.states.convert import as_pure_state
+
+        return self.overlap(as_pure_state(target, self.n_qubits, name="target"))
+
+    def density_matrix(self, qubits: Qubits | None = None) -> Array:
+        """(2^k, 2^k) for k qubits; the first one named is the most significant bit.
+
+        Example:
+            >>> sl.states.product("0+1").density_matrix([2, 0]).diagonal().real.round(6)
+            array([0., 0., 1., 0.])
+        """
+        kept = as_qubits(qubits, self.n_qubits)
+        require_memory(48 << 2 * len(kept), f"A density matrix on {len(kept)} qubits")
+        return self._reduced(kept)
+
+    def vector(self) -> Array:
+        """(2^n,): the amplitudes of a pure state; qubit 0 is the most significant bit.
+
+        Example:
+            >>> sl.states.product("10").vector().real.round(6) + 0
+            array([0., 0., 1., 0.])
+        """
+        raise InputError(f"{self} is mixed, so it has no vector. Use density_matrix().")
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise InputError("A state cannot be turned into an array without a copy.")
+        return np.asarray(self.vector() if self._is_pure else self.density_matrix(), dtype)
+
+    def __repr__(self) -> str:
+        return f"State({self.n_qubits} qubit{'s' * (self.n_qubits > 1)}, {self._description})"
+
+    @property
+    @abstractmethod
+    def _is_pure(self) -> bool:
+        """Whether the state is held as a pure one, and so has a vector."""
+
+    @property
+    @abstractmethod
+    def _description(self) -> str:
+        """How the state is held, in a few words."""
+
+    @abstractmethod
+    def _pauli_values(self, table: TermTable) -> Array:
+        """(terms,): the expectation of each Pauli string, without its weight."""
+
+    @abstractmethod
+    def _reduced(self, qubits: tuple[int, ...]) -> Array:
+        """A new density matrix of checked qubits, in their order."""
+
+    def _without_noise(self) -> tuple["State", float, Array | float]:
+        """A base state, its weight beside white noise, and what its Bloch vectors shrink by."""
+        return self, 1.0, 1.0
+
+    def _overlap(self, other: "State", qubits: tuple[int, ...], bits: int = 0) -> float:
+        """2^bits · tr(ρ σ) on checked qubits."""
+        identity, pauli = np.ones(self.n_qubits), np.zeros(self.n_qubits)
+        identity[list(qubits)] = pauli[list(qubits)] = 2.0 ** (bits / len(qubits) - 1)
+        return self._weighted_overlap(other, identity, pauli)
+
+    def _weighted_overlap(self, other: "State", identity: Array, pauli: Array) -> float:
+        """Σ over Pauli strings P of Π_j w_j · ⟨P⟩_self ⟨P⟩_other.
+
+        w_j is identity[j] where P leaves qubit j alone, and pauli[j] where it has X, Y or Z; both
+        arrays are (n,) floats. Weights (1, 0) trace a qubit out, (1/2, 1/2) count it in an overlap,
+        and (0, 1) count it in a sector length.
+        """
+        first, first_share, first_shrink = self._without_noise()
+        second, second_share, second_shrink = other._without_noise()
+        share, total = first_share * second_share, 0.0
+        if share < 1:  # white noise has no string but the identity
+            total += (1 - share) * float(np.prod(identity))
+        if share > 0:
+            shrunk = pauli * first_shrink * second_shrink
+            total += share * first._noiseless_overlap(second, identity, shrunk)
+        return total
+
+    def _noiseless_overlap(self, other: "State", identity: Array, pauli: Array) -> float:
+        """`_weighted_overlap` of two base states, through dense arrays."""
+        support = tuple(np.flatnonzero(pauli).tolist())
+        outside = float(np.prod(identity[pauli == 0]))
+        if not support:
+            return outside
+        identity, pauli = identity[list(support)], pauli[list(support)]
+        plain = np.array_equal(identity, pauli)
+        if plain and self._is_pure and other._is_pure and 2 * len(support) > self.n_qubits:
+            a, b = (split_vector(state.vector(), support) for state in (self, other))
+            cross = a.conj().T @ b  # on the other qubits, which are fewer
+            return outside * float(np.prod(2 * pauli) * np.vdot(cross, cross).real)
+        require_memory(
+            80 << 2 * len(support),
+            f"This exact value, which takes a density matrix on {len(support)} qubits,",
+            "Use fewer qubits, or matrix product states of small bond dimension.",
+        )
+        a = self._reduced(support)
+        b = a if other is self else other._reduced(support)
+        if plain:
+            return outside * float(np.prod(2 * pauli) * np.vdot(a, b).real)
+        terms = coefficients_of(a) * coefficients_of(b)
+        for without, within in zip(identity, pauli, strict=True):
+            terms = np.array([without, within, within, within]) @ terms.reshape(4, -1)
+        return outside * float(terms[0])
+
+
+def split_vector(vector: Array, qubits: tuple[int, ...]) -> Array:
+    """The amplitudes as a matrix: rows for `qubits`, in their order, and columns for the rest."""
+    cube = vector.reshape((2,) * (len(vector).bit_length() - 1))
+    return np.moveaxis(cube, qubits, range(len(qubits))).reshape(1 << len(qubits), -1)
