@@ -11,6 +11,10 @@ from shadowlab.data.ensembles import random_settings
 from shadowlab.data.observables import Observable
 from shadowlab.data.record import Record
 from shadowlab.data.settings import Settings
+from shadowlab.estimators.expectation import expectation
+from shadowlab.estimators.fidelity import fidelity
+from shadowlab.estimators.purity import all_purities, mutual_information, purity, renyi_entropy
+from shadowlab.io.load import load
 from shadowlab.simulation.simulate import simulate
 from shadowlab.stats.estimate import Estimate
 
@@ -22,8 +26,15 @@ __all__ = [
     "ShadowlabError",
     "ShadowlabWarning",
     "__version__",
+    "all_purities",
+    "expectation",
+    "fidelity",
+    "load",
+    "mutual_information",
     "parallel",
+    "purity",
     "random_settings",
+    "renyi_entropy",
     "simulate",
     "states",
 ]

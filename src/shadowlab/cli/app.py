@@ -1,0 +1,53 @@
+"""The `shadowlab` command."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from shadowlab.base.errors import ShadowlabError, collect_warnings
+from shadowlab.base.version import __version__
+from shadowlab.cli.analyze import analyze
+from shadowlab.cli.demo import demo
+from shadowlab.cli.info import info
+from shadowlab.cli.output import notice
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (demo, analyze, info):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"shadowlab {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Randomized measurements on quantum processors, with honest error bars."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input gives one message and exit status 2."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a terminal without ± still gets the numbers
+    with collect_warnings() as warnings:
+        try:
+            app(arguments, prog_name="shadowlab")
+        except ShadowlabError as error:
+            notice(f"Error: {error}")
+            sys.exit(2)
+        finally:
+            for warning in warnings:
+                notice(f"Warning: {warning}")

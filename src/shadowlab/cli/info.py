@@ -1,0 +1,50 @@
+"""`shadowlab info`."""
+
+import platform
+from importlib import metadata
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from shadowlab.base.memory import format_bytes, memory_limit
+from shadowlab.base.parallel import worker_count
+from shadowlab.base.version import __version__
+from shadowlab.cli.inputs import ReadOptions, read_record
+from shadowlab.cli.output import JsonFlag, console, print_json
+from shadowlab.io.record_file import checksum
+from shadowlab.reporting.description import describe, reader_notes
+from shadowlab.reporting.terminal import print_description, print_list
+
+
+def info(
+    file: Annotated[Path | None, typer.Argument(help="A record, in any supported format.")] = None,
+    as_json: JsonFlag = False,
+    options: ReadOptions = None,
+) -> None:
+    """Say what a file holds or, without a file, what is installed."""
+    if file is None:
+        facts = _installation()
+        if as_json:
+            print_json(facts)
+        else:
+            print("\n".join(f"{name}: {value}" for name, value in facts.items()))
+        return
+    record, _ = read_record(file, options)
+    description = describe(record) | {"sha256": checksum(record)}
+    if as_json:
+        print_json(description)
+    else:
+        print_description(console(), description)
+        print(f"  sha256: {description['sha256']}")
+        print_list(console(), "Notes", reader_notes(record))
+
+
+def _installation() -> dict[str, Any]:
+    return {
+        "shadowlab": __version__,
+        "python": platform.python_version(),
+        **{name: metadata.version(name) for name in ("numpy", "scipy", "numba", "stim", "h5py")},
+        "threads": worker_count(),
+        "memory limit": format_bytes(memory_limit()),
+    }

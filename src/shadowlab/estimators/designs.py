@@ -1,0 +1,110 @@
+"""Settings that are not random: slices of the shots take the place of independent settings."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shadowlab.base.errors import InputError
+from shadowlab.base.parallel import ordered_map
+from shadowlab.base.types import Array
+from shadowlab.data.axes import codes_of
+from shadowlab.data.outcomes import Shots
+from shadowlab.data.recognition import basis_numbers
+from shadowlab.data.settings import LocalSettings
+from shadowlab.estimators.chunk import Chunk
+from shadowlab.estimators.shadows import blocks_of, require_dense
+from shadowlab.estimators.view import View
+from shadowlab.kernels.outer import add_coded
+
+_MOST_SLICES = 50
+
+
+@dataclass(frozen=True)
+class Slices:
+    """For each slice and Pauli string, the sum and the number of the shots that measure it."""
+
+    sums: Array
+    counts: Array
+
+    @property
+    def coefficients(self) -> Array:
+        """(slices, 4^qubits): independent, unbiased estimates by linear inversion."""
+        ratio: Array = self.sums / self.counts
+        return ratio
+
+    def pooled(self) -> Array:
+        """(1 + slices, 4^qubits): linear inversion of all shots, and without each slice."""
+        none = np.zeros((1, self.sums.shape[1]))
+        sums, counts = (x.sum(axis=0) - np.concatenate([none, x]) for x in (self.sums, self.counts))
+        with np.errstate(invalid="ignore"):
+            ratio: Array = sums / counts
+        return ratio
+
+
+def _pauli_part(view: View) -> Chunk | None:
+    """The settings that measure Pauli axes on all the qubits in view."""
+    rows = slice(0, view.record.n_settings)
+    whole = view.chunk(rows)
+    if (codes := whole.codes) is None:
+        axes = whole.settings.axes
+        aligned = np.flatnonzero((np.abs(axes).max(axis=2) > 1 - 1e-8).all(axis=1))
+        if not len(aligned):
+            return None
+        whole, codes = view.chunk(aligned), codes_of(axes[aligned])
+    settings, shots = LocalSettings("fixed", codes, None), Shots(whole.words, whole.offsets)
+    return replace(whole, all_settings=settings, all_shots=shots, qubits=tuple(range(view.width)))
+
+
+def missing_basis(view: View) -> str | None:
+    """A Pauli basis on the qubits in view that no setting measures, if there is one."""
+    part = _pauli_part(view)
+    codes = None if part is None else part.codes
+    seen = set() if codes is None else {row.tobytes() for row in codes % 3}
+    for number in range(min(len(seen) + 1, 3**view.width)):
+        digits = bytes(number // 3**place % 3 for place in reversed(range(view.width)))
+        if digits not in seen:
+            return " ".join(f"{'XYZ'[d]}{q}" for d, q in zip(digits, view.qubits, strict=True))
+    return None
+
+
+def slices_of(view: View, *, fewest: int, wanted: int | None = None) -> Slices:
+    """Deal the shots of each basis into slices, at random but the same way every time."""
+    if missing := missing_basis(view):
+        raise InputError(
+            f'On "{view.record.ensemble}" settings, {view.purpose} needs all 3^{view.width} Pauli '
+            f'bases of its qubits, but no setting measures "{missing}". Use fewer qubits, or a '
+            "grid or random settings."
+        )
+    part = _pauli_part(view)
+    assert part is not None
+    assert part.codes is not None
+    owners = np.repeat(np.arange(len(part)), part.shots)
+    bases = basis_numbers(part.codes)[owners]
+    available = int(np.bincount(bases).min())
+    if available < fewest:
+        raise InputError(
+            f'On "{view.record.ensemble}" settings, {view.purpose} needs {fewest} or more shots in '
+            f"each basis, but one has {available}."
+        )
+    count = min(available, wanted or max(10, min(_MOST_SLICES, 2**24 // 4**view.width)))
+    require_dense(view, 6 * count)
+    shuffled = np.random.default_rng(0).permutation(len(bases))
+    dealt = shuffled[np.argsort(bases[shuffled], kind="stable")]
+
+    def chunk_of(number: int) -> Chunk:
+        chosen = np.sort(dealt[number::count])
+        offsets = np.searchsorted(owners[chosen], np.arange(len(part) + 1))
+        return replace(part, all_shots=Shots(part.words[chosen], offsets))
+
+    parts = ordered_map(_tally, map(chunk_of, range(count)), total=count, label=view.purpose)
+    return Slices(*map(np.array, zip(*parts, strict=True)))
+
+
+def _tally(chunk: Chunk) -> tuple[Array, Array]:
+    sums, counts = np.zeros((2, 4 ** len(chunk.qubits)))
+    for block in blocks_of(chunk):
+        assert block.codes is not None
+        values, shots = block.correlators(), block.shots[:, None]
+        add_coded(sums, values * shots, block.codes)
+        add_coded(counts, np.ones_like(values) * shots, block.codes % 3)
+    return sums, counts

@@ -1,0 +1,217 @@
+"""Expectation values of Pauli strings, their sums, and small dense operators."""
+
+import itertools
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.checks import as_choice, as_count
+from shadowlab.base.errors import InputError, warn
+from shadowlab.base.types import Array
+from shadowlab.data.observables import TermTable, as_observables
+from shadowlab.data.outcomes import Shots, offsets_of
+from shadowlab.data.record import Record, as_record
+from shadowlab.data.settings import as_local
+from shadowlab.estimators.chunk import NO_LEVELS, Chunk
+from shadowlab.estimators.view import Cost, View
+from shadowlab.kernels import bits as packing
+from shadowlab.kernels.strings import code_planes, sums_by_bits, sums_by_gains, sums_by_shots
+from shadowlab.stats.estimate import Estimate
+from shadowlab.stats.moments import Moments, merge
+
+_METHODS = ("mean", "median_of_means", "matching")
+_NO_BITS = np.empty((0, 0), np.uint64)
+
+
+def expectation(
+    record: Record,
+    observables: Any,
+    *,
+    method: str = "mean",
+    groups: int = 10,
+) -> Estimate:
+    """Estimate tr(Oρ) for one observable, or for a list of them in one pass.
+
+    Args:
+        record: On grid and fixed settings, a Pauli string is the mean over the shots that measure
+            it, and one that none measures is refused.
+        observables: Anything that `Observable` takes, or a list of such.
+        method: "mean" is the classical shadow estimator of Huang, Kueng and Preskill, without
+            bias. "median_of_means" resists outliers. "matching" treats Pauli or Clifford settings
+            as fixed, which gives smaller errors as long as every string was measured.
+        groups: The number of groups of consecutive settings for "median_of_means".
+
+    Example:
+        >>> settings = sl.random_settings(3, 5000, ensemble="pauli", seed=1)
+        >>> record = sl.simulate(sl.states.ghz(3), settings, shots=10, seed=2)
+        >>> sl.expectation(record, ["Z0 Z2", {"XXX": 1, "XYY": -1}]).value.round()
+        array([1., 2.])
+    """
+    as_choice("method", method, _METHODS)
+    groups = as_count("groups", groups)
+    parsed, single = as_observables(observables, as_record(record).n_qubits)
+    terms = _Terms(TermTable.of(parsed), len(parsed))
+    view = View.of(record, terms.qubits, "expectation")
+    if method == "median_of_means":
+        estimate = _median_of_means(view, terms, groups)
+    elif method == "matching" or view.is_designed:
+        estimate = _matching(view, terms)
+    else:
+        estimate = _shadow_mean(view, terms)
+    return estimate[0] if single else estimate
+
+
+class _Terms:
+    """A table of terms, renumbered to the qubits that it uses."""
+
+    def __init__(self, table: TermTable, count: int) -> None:
+        used, places = np.unique(table.qubits, return_inverse=True)
+        self.table, self.count = table, count
+        self.qubits = used.tolist() or [0]
+        self.arrays = tuple(table._replace(qubits=places.astype(np.int64)))
+        self.sizes = np.diff(table.starts)
+
+    def total(self, values: Array) -> Array:
+        """(terms,) -> (observables,)."""
+        return np.bincount(self.table.owners, values, self.count).astype(float)
+
+    def cost(self, view: View) -> Cost:
+        coded = as_local(view.record.settings, view.purpose)._codes is not None
+        work = len(self.table.qubits) + 2 * len(self.sizes)
+        if coded and view.mean_shots == 1:
+            return Cost(view.width + work / 150, 4 * view.width + 8)
+        return Cost(20 * view.width + work * (0.3 + view.mean_shots / 100), 200 * view.width)
+
+
+def _shadow_mean(view: View, terms: _Terms) -> Estimate:
+    hits, parts = np.zeros(len(terms.sizes), np.int64), None
+    for moments, found in view.map(partial(_shadow_moments, terms), terms.cost(view)):
+        parts = moments if parts is None else parts.merged(moments)
+        hits += found
+    assert parts is not None
+    return _widened(parts.estimate(), view, terms, hits)
+
+
+def _shadow_moments(terms: _Terms, chunk: Chunk) -> tuple[Moments, Array]:
+    rows, width, levels = len(chunk), len(chunk.qubits), chunk.levels
+    single_shots = chunk.offsets[-1] == rows
+    if single_shots and not len(levels) and (codes := chunk.codes) is not None:
+        planes = code_planes(codes)
+        bits = packing.transpose(chunk.words)[:width] ^ planes[3]
+        mean, spread, hits = sums_by_bits(planes, bits, rows, terms.arrays, terms.count)
+        return Moments(rows, mean, spread), hits
+    gains = 3 * chunk.settings.axes
+    # Whatever is the same for all shots of a setting goes into its gains.
+    if single_shots:
+        gains, bits = gains * chunk.outcomes()[..., None], _NO_BITS
+    else:
+        bits = packing.transpose(chunk.words)
+        if len(levels) and not levels.sum(axis=2).any():
+            gains, levels = gains * levels[..., :1], NO_LEVELS
+    gains = np.ascontiguousarray(gains.transpose(1, 2, 0))
+    mean, spread, hits = sums_by_gains(
+        gains, bits, chunk.offsets, levels, terms.arrays, terms.count
+    )
+    return Moments(rows, mean, spread), hits
+
+
+def _widened(estimate: Estimate, view: View, terms: _Terms, hits: Array) -> Estimate:
+    """Where the rare settings that carry a string did not come up, their spread says 0 ± 0.
+
+    Such strings get the bound 3^weight on their variance. With axes from the whole sphere, the
+    settings that matter come up once in 1.8^weight.
+    """
+    count = view.record.n_settings
+    unseen = hits == 0
+    if view.record.ensemble in ("haar", "icosahedron"):
+        unseen |= terms.sizes * np.log(1.8) > np.log(count)
+    if not unseen.any():
+        return estimate
+    warn(
+        f'{count:,} settings are too few to measure "{terms.table.label(int(unseen.argmax()))}"'
+        + (f" and {unseen.sum() - 1:,} other strings" if unseen.sum() > 1 else "")
+        + ". The error bar is the worst case; a string of weight k needs well over 3^k settings."
+    )
+    with np.errstate(over="ignore"):
+        bound = np.where(unseen, terms.table.weights**2 * 3.0**terms.sizes / count, 0)
+    return replace(estimate, stderr=np.sqrt(estimate.stderr**2 + terms.total(bound)))
+
+
+def _matching(view: View, terms: _Terms) -> Estimate:
+    means, counts = _matched_means(view, terms)
+    weights = terms.table.weights
+    # Terms that share shots are correlated, so their deviations are added shot by shot.
+    scales = weights / np.sqrt(np.maximum(counts * (counts - 1), 1))
+    variance = terms.total(_over_shots(view, terms, scales, means)[2])
+    variance[terms.table.owners[(counts < 2) & (terms.sizes > 0)]] = np.nan
+    dof = counts.min(initial=view.record.total_shots) - 1
+    return Estimate(terms.total(weights * means), np.sqrt(variance), dof=max(dof, 1))
+
+
+def _matched_means(view: View, terms: _Terms) -> tuple[Array, Array]:
+    zeros = np.zeros(len(terms.sizes))
+    sums, counts, _ = _over_shots(view, terms, zeros, zeros)
+    if (missing := np.flatnonzero(counts == 0)).size:
+        others = f", nor {len(missing) - 1:,} other strings" if len(missing) > 1 else ""
+        raise InputError(
+            f'None of the "{view.record.ensemble}" settings measures '
+            f'"{terms.table.label(missing[0])}"{others}. Add a setting with those bases.'
+        )
+    return sums / counts, counts
+
+
+def _over_shots(view: View, terms: _Terms, scales: Array, centres: Array) -> Array:
+    starts, qubits, bases, _, owners = terms.arrays
+    task = partial(_shot_sums, (starts, qubits, bases, scales, owners), centres)
+    cost = Cost((len(qubits) + len(owners)) * view.mean_shots, 200 * view.width)
+    return sum(view.map(task, cost), np.zeros((3, len(owners))))
+
+
+def _shot_sums(table: Any, centres: Array, chunk: Chunk) -> Array:
+    axes = chunk.settings.axes.transpose(1, 2, 0)
+    gains = np.ascontiguousarray(np.sign(axes) * (np.abs(axes) > 1 - 1e-8))
+    bits = packing.transpose(chunk.words)
+    return np.array(
+        sums_by_shots(gains, bits, chunk.offsets, chunk.explicit_levels, table, centres)
+    )
+
+
+def _median_of_means(view: View, terms: _Terms, groups: int) -> Estimate:
+    record = view.record
+    available, unit = (record.n_settings, "settings")
+    if view.is_designed:
+        available, unit = (int(record.shots.min()), "shots in a setting")
+    if groups > available:
+        raise InputError(f"{groups} groups need as many {unit}, but there are {available}.")
+    if view.is_designed:
+        mean = _matching(view, terms)
+        parts = (_matched_means(part, terms)[0] for part in _shot_groups(view, groups))
+        means = [terms.total(terms.table.weights * part) for part in parts]
+    else:
+        mean = _shadow_mean(view, terms)
+        ends = [record.n_settings * i // groups for i in range(groups + 1)]
+        rows = [slice(*pair) for pair in itertools.pairwise(ends)]
+        results = view.map_groups(partial(_shadow_moments, terms), terms.cost(view), rows)
+        means = [
+            merge(moments for _, (moments, _) in group).mean
+            for _, group in itertools.groupby(results, lambda result: result[0])
+        ]
+    median = np.median(means, axis=0)
+    # The median of normal means spreads up to √(π/2) times as widely as their mean. Where groups
+    # are too small to be normal it is also biased, which its distance from the mean shows.
+    stderr = mean.stderr * (np.sqrt(np.pi / 2) if groups > 2 else 1)
+    return Estimate(median, np.maximum(stderr, np.abs(median - mean.value)), dof=mean.dof)
+
+
+def _shot_groups(view: View, groups: int) -> list[View]:
+    """Views of all settings, each with its own random share of their shots."""
+    record = view.record
+    owners = np.repeat(np.arange(record.n_settings), record.shots)
+    dealt = np.lexsort((np.random.default_rng(0).random(len(owners)), owners))
+    views = []
+    for chosen in (dealt[number::groups] for number in range(groups)):
+        shots = Shots(record._shots.words[chosen], offsets_of(np.bincount(owners[chosen])))
+        views.append(replace(view, record=replace(record, _shots=shots)))
+    return views

@@ -1,0 +1,114 @@
+"""Fidelity with a pure state."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.errors import InputError, warn
+from shadowlab.base.memory import require_memory
+from shadowlab.base.parallel import worker_count
+from shadowlab.base.types import Array, Qubits
+from shadowlab.data.observables import Observable
+from shadowlab.data.record import Record
+from shadowlab.estimators.chunk import Chunk
+from shadowlab.estimators.designs import missing_basis, slices_of
+from shadowlab.estimators.expectation import expectation
+from shadowlab.estimators.view import Cost, View
+from shadowlab.kernels.chains import sandwiches
+from shadowlab.kernels.pauli_basis import coefficients_of
+from shadowlab.kernels.rotations import rotated_weights
+from shadowlab.kernels.subsets import transform_rows
+from shadowlab.states.convert import as_pure_state
+from shadowlab.states.matrix_product import MatrixProductState
+from shadowlab.states.state import State
+from shadowlab.stats.estimate import Estimate
+from shadowlab.stats.jackknife import Jackknife
+
+_WIDEST_PARTIAL_DESIGN = 8
+
+
+def fidelity(record: Record, target: Any, qubits: Qubits | None = None) -> Estimate:
+    """Estimate <ψ|ρ|ψ> for a pure target ψ, without bias.
+
+    With one-qubit settings the shots needed grow at least as 1.5^n.
+
+    Args:
+        record: Grid and fixed settings must measure every Pauli string that ψ is made of.
+        target: A pure state, or a vector.
+        qubits: The qubits that the target describes, in its order; all by default.
+
+    Example:
+        >>> state = sl.states.depolarized(sl.states.ghz(3), 0.23)
+        >>> record = sl.simulate(state, sl.random_settings(3, 5000, seed=1), shots=100, seed=2)
+        >>> round(sl.fidelity(record, sl.states.ghz(3)).value, 1)
+        0.8
+    """
+    view = View.of(record, qubits, "fidelity")
+    state = as_pure_state(target, view.width, name="target")
+    if view.is_designed:
+        return _on_design(view, state)
+    return _widened(view.mean_of(*_per_setting(view, state)), view)
+
+
+def _per_setting(view: View, state: State) -> tuple[Callable[[Chunk], Array], Cost]:
+    dense = view.width * 2 << view.width
+    if isinstance(state, MatrixProductState):
+        flat, bonds = state._packed
+        chain = view.mean_shots * float((30 + 8 * bonds.astype(float) ** 3).sum())
+        if chain < dense:
+            cost = Cost(chain, 100 * view.width * view.mean_shots)
+            return partial(_by_chain, flat, bonds), cost
+    require_memory((16 + 56 * worker_count()) << view.width, f"fidelity on {view.width} qubits")
+    return partial(_by_vector, np.array(state.vector())), Cost(dense, 8 << view.width)
+
+
+def _by_chain(flat: Array, bonds: Array, chunk: Chunk) -> Array:
+    return chunk.mean_over_shots(sandwiches(flat, bonds, chunk.snapshots()))
+
+
+def _by_vector(vector: Array, chunk: Chunk) -> Array:
+    width = len(chunk.qubits)
+    # From the target's probability of each outcome to the value of each outcome's shadow.
+    values = rotated_weights(vector, np.array(chunk.settings.unitaries))
+    transform_rows(values, 0.5 + 1.5 * chunk.explicit_levels[..., None] * np.array([1, -1]))
+    outcomes = chunk.words[:, 0] >> np.uint64(64 - width)
+    return chunk.mean_over_shots(values[np.repeat(np.arange(len(chunk)), chunk.shots), outcomes])
+
+
+def _widened(estimate: Estimate, view: View) -> Estimate:
+    """With too little data, the rare shots that carry the fidelity never come up.
+
+    The estimate and its spread are then both near zero, whatever the state. Even for a product
+    target the variance is 1.5^n for each shot, and 1.2^n or more for each setting.
+    """
+    record = view.record
+    excess = max(
+        view.width * math.log(1.5) - math.log(record.total_shots),
+        view.width * math.log(1.2) - math.log(record.n_settings),
+    )
+    if excess <= 0:
+        return estimate
+    warn(
+        f"{record.n_settings:,} settings and {record.total_shots:,} shots are too few for the "
+        f"fidelity of {view.width} qubits, which needs well over 1.2^n and 1.5^n. The error bar "
+        "is widened to what that leaves unknown."
+    )
+    return replace(estimate, stderr=np.maximum(estimate.stderr, math.exp(min(excess / 2, 700))))
+
+
+def _on_design(view: View, state: State) -> Estimate:
+    if (missing := missing_basis(view)) is None:
+        slices = slices_of(view, fewest=1)
+        rows = slices.pooled() @ coefficients_of(state.density_matrix()) / 2**view.width
+        return Jackknife(rows, np.ones(len(slices.sums))).estimate()
+    if view.width > _WIDEST_PARTIAL_DESIGN:
+        raise InputError(
+            f'On "fixed" settings, the fidelity of more than {_WIDEST_PARTIAL_DESIGN} qubits needs '
+            f'every Pauli basis, but no setting measures "{missing}".'
+        )
+    terms = Observable.from_matrix(state.density_matrix(), view.qubits).terms
+    return expectation(view.record, {k: w for k, w in terms.items() if abs(w) > 1e-13})

@@ -1,0 +1,140 @@
+"""Purities, second Rényi entropies, and the mutual information made of them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from shadowlab.base.checks import as_choice, as_parties
+from shadowlab.base.errors import InputError
+from shadowlab.base.types import Array, Qubits
+from shadowlab.data.record import Record, as_record
+from shadowlab.estimators import purity_routes as routes
+from shadowlab.estimators.designs import slices_of
+from shadowlab.estimators.subsystems import SubsystemEstimates
+from shadowlab.estimators.view import View
+from shadowlab.stats.estimate import Estimate
+from shadowlab.stats.jackknife import Jackknife
+from shadowlab.stats.nonlinear import of_positive
+
+
+def purity(record: Record, qubits: Qubits | None = None, *, method: str = "auto") -> Estimate:
+    """Estimate tr(ρ²) of a subsystem, without bias.
+
+    Args:
+        record: Grid and fixed settings must hold every Pauli basis of the subsystem.
+        qubits: The subsystem; all qubits by default.
+        method: "pairs" compares the shots of each setting (Brydges et al. 2019), and does not
+            rely on the unitaries being applied exactly. "shadow" compares different settings, and
+            works with single shots. "auto" takes "pairs" if every setting has two shots or more.
+
+    Example:
+        >>> settings = sl.random_settings(4, 2000, seed=1)
+        >>> record = sl.simulate(sl.states.ghz(4), settings, shots=100, seed=2)
+        >>> round(sl.purity(record, [0, 1]).value, 1)
+        0.5
+    """
+    view = View.of(record, qubits, "purity")
+    route = purity_route(view, method)
+    if route == "pairs":
+        return view.mean_of(routes.pair_purities, routes.pair_cost(view))
+    return purity_jackknife(view, [view.qubits], route).estimate()[0]
+
+
+def all_purities(
+    record: Record, qubits: Qubits | None = None, *, method: str = "auto"
+) -> SubsystemEstimates:
+    """Estimate the purity of all 2^n subsets of `qubits` at once; arguments as in `purity`.
+
+    Example:
+        >>> settings = sl.random_settings(4, 2000, seed=1)
+        >>> record = sl.simulate(sl.states.ghz(4), settings, shots=100, seed=2)
+        >>> purities = sl.all_purities(record)
+        >>> round(purities[0, 2].value, 1), purities.value.shape
+        (0.5, (16,))
+    """
+    view = View.of(record, qubits, "all_purities")
+    route = purity_route(view, method)
+    if route == "pairs":
+        found = routes.mixed_squares(view, [[1, 0], [0.5, 1.5]])
+    elif route == "shadow":
+        found = routes.all_shadow_purities(view)
+    else:
+        found = routes.batch_purities(slices_of(view, fewest=2).coefficients).estimate()
+    value, stderr = found.value.copy(), found.stderr.copy()
+    value[0], stderr[0] = 1, 0  # exact, rather than 1 to rounding
+    return SubsystemEstimates(value, stderr, dof=found.dof, qubits=view.qubits)
+
+
+def renyi_entropy(
+    record: Record, qubits: Qubits | None = None, *, method: str = "auto"
+) -> Estimate:
+    """Estimate the second Rényi entropy −log₂ tr(ρ²), in bits; arguments as in `purity`.
+
+    It is NaN, with a warning, where the estimated purity is not positive.
+
+    Example:
+        >>> settings = sl.random_settings(4, 2000, seed=1)
+        >>> record = sl.simulate(sl.states.ghz(4), settings, shots=100, seed=2)
+        >>> round(sl.renyi_entropy(record, [0]).value, 1)
+        1.0
+    """
+    view = View.of(record, qubits, "renyi_entropy")
+    return _of_purities(view, [view.qubits], method, lambda p: -np.log2(p[:, 0]))
+
+
+def mutual_information(
+    record: Record, first: Qubits, second: Qubits, *, method: str = "auto"
+) -> Estimate:
+    """Estimate the Rényi mutual information S₂(A) + S₂(B) − S₂(AB), in bits.
+
+    Args:
+        record: As in `purity`.
+        first: The qubits of A.
+        second: The qubits of B, none of them in A.
+        method: As in `purity`.
+
+    Example:
+        >>> settings = sl.random_settings(4, 2000, seed=1)
+        >>> record = sl.simulate(sl.states.ghz(4), settings, shots=100, seed=2)
+        >>> round(sl.mutual_information(record, [0], [3]).value)
+        1
+    """
+    a, b = as_parties([first, second], as_record(record).n_qubits, name="the two subsystems")
+    view = View.of(record, a + b, "mutual_information")
+    return _of_purities(view, [a, b, a + b], method, lambda p: np.log2(p) @ [-1, -1, 1])
+
+
+def purity_route(view: View, method: str) -> str:
+    """Resolve `method` to "pairs", "shadow" or "slices"."""
+    as_choice("method", method, ("auto", "pairs", "shadow"))
+    if view.is_designed:
+        if method == "shadow":
+            raise InputError(
+                f'method="shadow" is biased on "{view.record.ensemble}" settings, which are not '
+                "independent draws. Leave method out."
+            )
+        return "slices"
+    if method == "auto":
+        return "pairs" if view.record.shots.min() > 1 else "shadow"
+    if method == "pairs":
+        view.require_shots(2, 'Use method="shadow".')
+    return method
+
+
+def purity_jackknife(view: View, subsystems: Sequence[Sequence[int]], route: str) -> Jackknife:
+    """The purities of subsystems of the view, jackknifed over the same units."""
+    if route == "slices":
+        masks = [sum(1 << view.qubits[::-1].index(q) for q in part) for part in subsystems]
+        purities = routes.batch_purities(slices_of(view, fewest=2).coefficients)
+        return purities.map(lambda rows: rows[:, masks])
+    views = [view.on(part) for part in subsystems]
+    if route == "shadow":
+        return Jackknife.stack([routes.shadow_purity(part) for part in views])
+    return Jackknife.stack([v.jackknife(routes.pair_purities, routes.pair_cost(v)) for v in views])
+
+
+def _of_purities(
+    view: View, parts: Sequence[Sequence[int]], method: str, function: Callable[[Array], Array]
+) -> Estimate:
+    purities = purity_jackknife(view, parts, purity_route(view, method))
+    return of_positive(purities, function, view.purpose, "purity")

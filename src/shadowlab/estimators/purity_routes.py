@@ -1,0 +1,147 @@
+"""The three ways to a purity: pairs of shots, pairs of shadows, and pairs of slices.
+
+Each multiplies only independent data, so each is unbiased.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from shadowlab.base.errors import InputError
+from shadowlab.base.memory import memory_limit, require_memory
+from shadowlab.base.parallel import worker_count
+from shadowlab.base.types import Array
+from shadowlab.estimators.chunk import Chunk
+from shadowlab.estimators.shadows import (
+    dense_cost,
+    expected_correlators,
+    shadow_sums,
+    subset_powers,
+)
+from shadowlab.estimators.view import Cost, View
+from shadowlab.kernels.outer import sum_by_support
+from shadowlab.kernels.pairs import cross_sums, pair_means_by_distance, pair_means_by_levels
+from shadowlab.kernels.subsets import pair_means_by_transform, subset_square_moments, transform_rows
+from shadowlab.stats.estimate import Estimate
+from shadowlab.stats.jackknife import Jackknife
+from shadowlab.stats.moments import Moments
+
+_WIDEST_HISTOGRAM = 24
+
+
+def _pair_costs(width: int, shots: float, corrected: bool) -> tuple[float, float]:
+    """Nanoseconds for one setting by transform, and pair by pair."""
+    transform = (2 + width / 4) * 2.0**width if width <= _WIDEST_HISTOGRAM else np.inf
+    return transform, shots**2 / 2 * (width / 4 if corrected else 1 + width // 64)
+
+
+def pair_cost(view: View) -> Cost:
+    return Cost(50 + min(_pair_costs(view.width, view.mean_shots, False)), 16 * view.width)
+
+
+def pair_means(constant: float, slope: float, chunk: Chunk) -> Array:
+    """(settings,): over pairs of distinct shots, the mean of Π (constant + slope · z · z')."""
+    width, words, offsets, levels = len(chunk.qubits), chunk.words, chunk.offsets, chunk.levels
+    transform, direct = _pair_costs(width, len(words) / len(chunk), len(levels) > 0)
+    if transform < direct:
+        return pair_means_by_transform(words, offsets, width, levels, constant, slope)
+    if len(levels):
+        return pair_means_by_levels(words, offsets, levels, constant, slope)
+    distances = np.arange(width + 1)
+    ratio = (constant - slope) / (constant + slope)
+    return pair_means_by_distance(words, offsets, (constant + slope) ** width * ratio**distances)
+
+
+pair_purities = partial(pair_means, 0.5, 1.5)
+
+
+def mixed_squares(view: View, mixing: list[list[float]]) -> Estimate:
+    """The mean over settings of the unbiased squared correlators, mixed by ⊗ `mixing`."""
+    size = 1 << view.width
+    require_memory(8 * size * (12 + 7 * worker_count()), f"{view.purpose} on {view.width} qubits")
+    task = partial(_square_moments, np.tile(np.array(mixing, float), (view.width, 1, 1)))
+    return view.mean(task, Cost((1 + view.width / 4) * size, 16 * view.width, fewest=16))
+
+
+def _square_moments(mixing: Array, chunk: Chunk) -> Moments:
+    mean, spread = subset_square_moments(chunk.words, chunk.offsets, chunk.levels, mixing)
+    return Moments(len(chunk), mean, spread)
+
+
+def _sum_over_subsets(by_support: Array) -> Array:
+    """From Σ <P>² over the strings on exactly each subset, to the purity of each subset."""
+    width = by_support.shape[1].bit_length() - 1
+    transform_rows(by_support, np.tile([[1, 0], [0.5, 0.5]], (1, width, 1, 1)))
+    return by_support
+
+
+def _shadow_setup(view: View) -> tuple[float, Cost]:
+    """The factor from the spread of each setting's overlap with the rest to the jackknife error."""
+    count = view.record.n_settings
+    if count < 2:
+        raise InputError(f"{view.purpose} from shadows needs 2 or more settings, but there is 1.")
+    cost = Cost(dense_cost(view, flop_nanoseconds=0.4), 40 * 2**view.width)
+    return 2 * (count - 1) / (count - 2) if count > 2 else np.nan, cost
+
+
+def shadow_purity(view: View) -> Jackknife:
+    """The mean of tr(ρ_r ρ_s) over all pairs of distinct settings."""
+    factor, cost = _shadow_setup(view)
+    count, shots = view.record.n_settings, view.record.total_shots
+    direct = 0.5 * view.width * shots * view.mean_shots
+    fits = 8 * 4**view.width * (2 + 2 * worker_count()) < memory_limit()
+    if fits and cost.nanoseconds + 10 * 4**view.width / count < direct:
+        overlaps = view.jackknife(partial(_dense_overlap, shadow_sums(view)[0], count), cost)
+    else:
+        require_memory(100 * view.width * shots, f"{view.purpose} on {view.width} qubits")
+        everything = view.chunk(slice(0, count))
+        weights = np.repeat(1 / everything.shots / (count - 1), everything.shots)
+        owners = np.repeat(everything.positions, everything.shots)
+        task = partial(_direct_overlap, _columns(everything), owners, weights)
+        overlaps = view.jackknife(task, Cost(direct, 100 * view.width * view.mean_shots))
+    rows = overlaps.rows.copy()
+    rows[1:] = rows[0] + factor * (rows[1:] - rows[0])
+    return replace(overlaps, rows=rows)
+
+
+def all_shadow_purities(view: View) -> Estimate:
+    factor, cost = _shadow_setup(view)
+    task = partial(_dense_overlaps, shadow_sums(view)[0], view.record.n_settings)
+    overlaps = view.mean_of(task, cost)
+    return replace(overlaps, stderr=factor * overlaps.stderr)
+
+
+def _overlap_by_support(total: Array, count: int, chunk: Chunk) -> Array:
+    inverse = subset_powers(3, len(chunk.qubits))
+    own = chunk.correlators() * inverse
+    overlap: Array = own * (expected_correlators(total, chunk) - own) / (count - 1)
+    return overlap
+
+
+def _dense_overlap(total: Array, count: int, chunk: Chunk) -> Array:
+    overlap: Array = _overlap_by_support(total, count, chunk).mean(axis=1)
+    return overlap
+
+
+def _dense_overlaps(total: Array, count: int, chunk: Chunk) -> Array:
+    return _sum_over_subsets(_overlap_by_support(total, count, chunk))
+
+
+def _columns(chunk: Chunk) -> Array:
+    return np.ascontiguousarray(chunk.snapshots().transpose(1, 2, 0))
+
+
+def _direct_overlap(others: Array, owners: Array, weights: Array, chunk: Chunk) -> Array:
+    own = np.repeat(chunk.positions, chunk.shots)
+    return chunk.mean_over_shots(cross_sums(_columns(chunk), own, others, owners, weights))
+
+
+def batch_purities(batches: Array) -> Jackknife:
+    """The purity of every subset, from independent estimates (batches, 4^n) of the coefficients."""
+    count, total = len(batches), batches.sum(axis=0)
+    overlaps = np.concatenate([sum_by_support((b * (total - b))[None]) for b in batches])
+    overlaps = _sum_over_subsets(overlaps)
+    pairs = overlaps.sum(axis=0, keepdims=True)
+    left_out = (pairs - 2 * overlaps) / ((count - 1) * (count - 2) or np.nan)
+    return Jackknife(np.concatenate([pairs / (count * (count - 1)), left_out]), np.ones(count))

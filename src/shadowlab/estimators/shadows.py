@@ -1,0 +1,75 @@
+"""Dense classical shadows, kept as their coefficients tr(ρP) over all Pauli strings."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from shadowlab.base.blas import single_threaded_blas
+from shadowlab.base.memory import require_memory
+from shadowlab.base.parallel import worker_count
+from shadowlab.base.types import Array
+from shadowlab.data.settings import as_local
+from shadowlab.estimators.chunk import Chunk
+from shadowlab.estimators.view import Cost, Rows, View, split_rows
+from shadowlab.kernels.outer import add_coded, add_outer, contract_coded
+from shadowlab.kernels.rotations import contract_axes
+
+_BLOCK = 256  # settings in each matrix product: enough for BLAS, few enough for the cache
+
+
+def subset_powers(base: float, width: int) -> Array:
+    """(2^width,): base to the size of each subset."""
+    powers: Array = base ** np.bitwise_count(np.arange(1 << width)).astype(float)
+    return powers
+
+
+def blocks_of(chunk: Chunk) -> Iterator[Chunk]:
+    """Pieces of a chunk whose correlators take little memory."""
+    for rows in split_rows(slice(0, len(chunk)), max(_BLOCK, 2**16 >> len(chunk.qubits))):
+        yield chunk.part(rows)
+
+
+def expected_correlators(coefficients: Array, chunk: Chunk) -> Array:
+    """(settings, 2^qubits): what `chunk.correlators` averages to, on the given operator."""
+    if (codes := chunk.codes) is not None:
+        return contract_coded(coefficients, codes)
+    return contract_axes(coefficients, chunk.settings.axes)
+
+
+def dense_cost(view: View, *, flop_nanoseconds: float = 0.03) -> float:
+    """Nanoseconds for one setting to meet all 4^n coefficients."""
+    coded = as_local(view.record.settings, view.purpose)._codes is not None
+    size = 2.0 ** min(view.width, 64)  # anything wider is refused for its memory
+    return 8 * size + (0 if coded else 2 * flop_nanoseconds * size**2)
+
+
+def require_dense(view: View, arrays: float) -> None:
+    """Refuse unless so many arrays of coefficients fit, beside those that the workers fill."""
+    needed = 8 * 4**view.width * round(arrays + 2 * worker_count())
+    require_memory(needed, f"{view.purpose} on {view.width} qubits")
+
+
+def shadow_sums(view: View, groups: Sequence[Rows] | None = None) -> Array:
+    """(groups, 4^qubits): the sum of the shadows of the settings in each group."""
+    count = len(groups or [None])
+    require_dense(view, count)
+    sums = np.zeros((count, 4**view.width))
+    # Each task returns 4^n numbers, so it must have work enough to be worth them.
+    cost = Cost(dense_cost(view), fewest=min(4096, 2 * 2**view.width))
+    with single_threaded_blas():
+        for group, part in view.map_groups(_shadow_sum, cost, groups):
+            sums[group] += part
+    return sums
+
+
+def _shadow_sum(chunk: Chunk) -> Array:
+    width = len(chunk.qubits)
+    total, inverse = np.zeros(4**width), subset_powers(3, width)
+    for block in blocks_of(chunk):
+        values = block.correlators()
+        values *= inverse
+        if (codes := block.codes) is not None:
+            add_coded(total, values, codes)
+        else:
+            add_outer(total, values, block.settings.axes)
+    return total

@@ -1,0 +1,169 @@
+"""A record as an estimator sees it, and the averages over its independent units."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from shadowlab.base.checks import as_qubits
+from shadowlab.base.errors import InputError
+from shadowlab.base.parallel import ordered_map
+from shadowlab.base.types import Array, Qubits
+from shadowlab.data.outcomes import take_settings
+from shadowlab.data.recognition import DESIGNED_ENSEMBLES, RANDOM_ENSEMBLES
+from shadowlab.data.record import Record, as_record
+from shadowlab.estimators.chunk import NO_LEVELS, Chunk
+from shadowlab.stats.estimate import Estimate
+from shadowlab.stats.jackknife import Jackknife
+from shadowlab.stats.moments import Moments, merge
+
+Result = TypeVar("Result")
+Rows = slice | Array
+
+LOCAL_ENSEMBLES = RANDOM_ENSEMBLES + DESIGNED_ENSEMBLES
+
+_CHUNK_BYTES = 2**23
+_SHORTEST_TASK, _LONGEST_TASK = 3e5, 5e7  # nanoseconds
+_MOST_JACKKNIFE_UNITS = 2000
+
+
+class Cost(NamedTuple):
+    """Roughly what one setting takes. It only sizes the chunks, and never depends on the machine.
+
+    Attributes:
+        fewest: The fewest settings for each chunk, where a task has a large fixed cost.
+    """
+
+    nanoseconds: float
+    memory: float = 0
+    fewest: int = 1
+
+
+@dataclass(frozen=True)
+class View:
+    """Some qubits of a record.
+
+    Attributes:
+        purpose: The name of the public function, for messages and the progress bar.
+    """
+
+    record: Record
+    qubits: tuple[int, ...]
+    purpose: str
+
+    @classmethod
+    def of(
+        cls,
+        record: Record,
+        qubits: Qubits | None,
+        purpose: str,
+        *,
+        ensembles: Sequence[str] = LOCAL_ENSEMBLES,
+    ) -> "View":
+        """Check the arguments that every estimator takes."""
+        record = as_record(record)
+        if record.ensemble not in ensembles:
+            listed = ", ".join(f'"{name}"' for name in ensembles)
+            raise InputError(
+                f'{purpose} is not valid on "{record.ensemble}" settings. It needs one of {listed}.'
+            )
+        return cls(record, as_qubits(qubits, record.n_qubits), purpose)
+
+    def on(self, qubits: Sequence[int]) -> "View":
+        """The same view of some of its qubits."""
+        return replace(self, qubits=tuple(qubits))
+
+    @property
+    def width(self) -> int:
+        return len(self.qubits)
+
+    @property
+    def is_designed(self) -> bool:
+        """Whether the settings are not random, so that only the shots are independent."""
+        return self.record.ensemble in DESIGNED_ENSEMBLES
+
+    @property
+    def mean_shots(self) -> float:
+        return self.record.total_shots / self.record.n_settings
+
+    def require_shots(self, fewest: int, remedy: str = "") -> None:
+        shots = self.record.shots
+        if (lowest := shots.min()) < fewest:
+            raise InputError(
+                f"{self.purpose} needs {fewest} or more shots per setting, but "
+                f"{(shots < fewest).sum():,} of {len(shots):,} settings have "
+                f"{lowest if lowest == fewest - 1 else 'fewer'}. {remedy}".strip()
+            )
+
+    def chunk(self, rows: Rows) -> Chunk:
+        settings, shots = self.record.settings._take(rows), take_settings(self.record._shots, rows)
+        positions = np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
+        return Chunk(settings, shots, self.qubits, NO_LEVELS, positions)
+
+    def map(self, function: Callable[[Chunk], Result], cost: Cost) -> Iterator[Result]:
+        """`function` of each chunk of settings, in order."""
+        return (result for _, result in self.map_groups(function, cost, None))
+
+    def map_groups(
+        self, function: Callable[[Chunk], Result], cost: Cost, groups: Sequence[Rows] | None
+    ) -> Iterator[tuple[int, Result]]:
+        """As `map`, with chunks that stay within groups of settings, and the number of the group."""
+        size = self._chunk_size(cost)
+        pieces = [
+            (number, piece)
+            for number, group in enumerate(groups or [slice(0, self.record.n_settings)])
+            for piece in split_rows(group, size)
+        ]
+        chunks = (self.chunk(piece) for _, piece in pieces)
+        results = ordered_map(function, chunks, total=len(pieces), label=self.purpose)
+        return ((number, result) for result, (number, _) in zip(results, pieces, strict=True))
+
+    def _chunk_size(self, cost: Cost) -> int:
+        each = cost.nanoseconds + 2 * self.mean_shots + 1
+        duration = min(max(each * self.record.n_settings / 8, _SHORTEST_TASK), _LONGEST_TASK)
+        memory = cost.memory + self.mean_shots * self.record._shots.words[:1].nbytes
+        return max(math.ceil(min(duration / each, _CHUNK_BYTES / memory)), cost.fewest)
+
+    def mean(self, function: Callable[[Chunk], Moments], cost: Cost) -> Estimate:
+        """The mean over settings, from the moments of each chunk."""
+        return merge(self.map(function, cost)).estimate()
+
+    def mean_of(self, function: Callable[[Chunk], Array], cost: Cost) -> Estimate:
+        """The mean over settings, from values (settings, ...) for each chunk."""
+        return self.mean(partial(_moments_of, function), cost)
+
+    def units(self) -> Array:
+        """(settings,): the jackknife unit of each. Many settings share units, at random."""
+        count = self.record.n_settings
+        units = np.arange(count, dtype=np.int32)
+        if count > _MOST_JACKKNIFE_UNITS:
+            units %= _MOST_JACKKNIFE_UNITS
+            np.random.default_rng(0).shuffle(units)
+        return units
+
+    def jackknife(self, function: Callable[[Chunk], Array], cost: Cost) -> Jackknife:
+        """As `mean_of`, in the form from which any function of the mean gets its error."""
+        units, done = self.units(), 0
+        sizes, sums = np.bincount(units), np.empty(0)
+        for values in self.map(function, cost):
+            if not done:
+                sums = np.zeros((len(sizes), *values.shape[1:]), values.dtype)
+            np.add.at(sums, units[done : done + len(values)], values)
+            done += len(values)
+        return Jackknife.of_mean(sums, sizes)
+
+
+def split_rows(rows: Rows, size: int) -> list[Rows]:
+    """Nearly equal pieces of at most `size` rows."""
+    start, stop = (rows.start, rows.stop) if isinstance(rows, slice) else (0, len(rows))
+    count = -((start - stop) // size)
+    ends = [start + (stop - start) * i // count for i in range(count + 1)]
+    pieces = [slice(ends[i], ends[i + 1]) for i in range(count)]
+    return [piece if isinstance(rows, slice) else rows[piece] for piece in pieces]
+
+
+def _moments_of(function: Callable[[Chunk], Array], chunk: Chunk) -> Moments:
+    return Moments.of(function(chunk))

@@ -1,0 +1,45 @@
+"""What a record holds, before anything is estimated."""
+
+from typing import Any
+
+import numpy as np
+
+from shadowlab.data.record import Record
+
+
+def describe(record: Record) -> dict[str, Any]:
+    shots = record.shots
+    return {
+        "n_qubits": record.n_qubits,
+        "n_settings": record.n_settings,
+        "ensemble": record.ensemble,
+        "min_shots": int(shots.min()),
+        "max_shots": int(shots.max()),
+        "total_shots": record.total_shots,
+        "n_iterations": len(np.unique(record.iterations)),
+        "metadata": record.metadata,
+    }
+
+
+def summary(description: dict[str, Any]) -> str:
+    """One sentence, from the result of `describe`."""
+    low, high = description["min_shots"], description["max_shots"]
+    shots = counted(low, "shot") if low == high else f"{low:,} to {high:,} shots"
+    settings = counted(description["n_settings"], f"{description['ensemble']} setting")
+    text = (
+        f"{counted(description['n_qubits'], 'qubit')}, {settings} of {shots} each "
+        f"({description['total_shots']:,} in all)"
+    )
+    if description["n_iterations"] > 1:
+        text += f", in {description['n_iterations']:,} iterations"
+    return text + "."
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def reader_notes(record: Record) -> list[str]:
+    """What the reader of a foreign format had to assume."""
+    notes = record.metadata.get("notes")
+    return [str(note) for note in notes] if isinstance(notes, list) else []

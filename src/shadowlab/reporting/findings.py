@@ -1,0 +1,116 @@
+"""What an analysis found, in a form that prints as text or as JSON."""
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.errors import InputError, TooLargeError, collect_warnings
+from shadowlab.stats.estimate import Estimate
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows with the same keys. A cell is an `Estimate`, a number, text, or a tuple of qubits.
+
+    Attributes:
+        key: Its name in JSON.
+        method: How the numbers were made, in a sentence or two.
+    """
+
+    key: str
+    title: str
+    method: str
+    rows: list[dict[str, Any]]
+
+
+@dataclass
+class Findings:
+    """Filled by the steps of an analysis, within a time budget."""
+
+    record: dict[str, Any]
+    budget: float = math.inf
+    tables: list[Table] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    skipped: list[dict[str, str]] = field(default_factory=list)
+    _start: float = field(default_factory=time.monotonic)
+
+    def add(self, key: str, title: str, method: str, rows: list[dict[str, Any]]) -> None:
+        if rows:
+            self.tables.append(Table(key, title, method, rows))
+
+    def table(self, key: str) -> Table | None:
+        return next((table for table in self.tables if table.key == key), None)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def skip(self, what: str, why: str) -> None:
+        self.skipped.append({"what": what, "why": why})
+
+    def require_time(self, seconds: float = 0) -> None:
+        """Refuse a step that is expected to take longer than what is left of the budget."""
+        if time.monotonic() - self._start + seconds > self.budget:
+            raise TooLargeError(
+                f"It does not fit the time budget of {self.budget:g} s; raise --time-budget."
+            )
+
+    @contextmanager
+    def attempt(self, what: str) -> Iterator[None]:
+        """Run a step. Its warnings become notes, and a refusal becomes the reason to skip it."""
+        with collect_warnings() as warnings:
+            try:
+                yield
+            except (InputError, TooLargeError) as error:
+                self.skip(what, str(error))
+                return
+        for warning in warnings:
+            self.note(f"{what}: {warning}")
+
+    def as_json(self) -> dict[str, Any]:
+        tables = {table.key: table.rows for table in self.tables}
+        methods = {table.key: table.method for table in self.tables}
+        extras = {"methods": methods, "notes": self.notes, "skipped": self.skipped}
+        document: dict[str, Any] = plain({"record": self.record, **tables, **extras})
+        return document
+
+
+def plain(value: Any) -> Any:
+    """Strict JSON: an estimate becomes {"value", "stderr"}, and NaN becomes null."""
+    if isinstance(value, Estimate):
+        return plain({"value": value.value, "stderr": value.stderr})
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def qubit_label(qubits: Sequence[int]) -> str:
+    """(0, 1, 2, 5) -> "0–2, 5"."""
+    runs: list[list[int]] = []
+    for qubit in qubits:
+        if runs and runs[-1][1] + 1 == qubit:
+            runs[-1][1] = qubit
+        else:
+            runs.append([qubit, qubit])
+    return ", ".join(f"{first}–{last}" if first < last else str(first) for first, last in runs)
+
+
+def cell_text(cell: Any) -> str:
+    if isinstance(cell, tuple):
+        return qubit_label(cell)
+    if cell is None or (isinstance(cell, Estimate) and np.isnan(cell.value)):
+        return "–"
+    if isinstance(cell, bool):
+        return "yes" if cell else "no"
+    if isinstance(cell, float):
+        return f"{round(cell, 12):z.4g}"
+    return f"{cell:,}" if isinstance(cell, int) else str(cell)

@@ -1,0 +1,61 @@
+"""Findings as tables in a terminal."""
+
+import json
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from shadowlab.reporting.description import summary
+from shadowlab.reporting.findings import Findings, Table, cell_text
+
+_LONGEST_VALUE = 200
+
+
+def literal(text: str, style: str = "") -> Text:
+    """Text from a file must not act as markup or as terminal control codes."""
+    return Text("".join(c if c.isprintable() else ascii(c)[1:-1] for c in text), style)
+
+
+def print_description(console: Console, description: dict[str, Any]) -> None:
+    console.print(literal(summary(description), "bold"))
+    for key, value in description["metadata"].items():
+        if key != "notes" or not isinstance(value, list):
+            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            cut = text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "…"
+            console.print(literal(f"  {key}: {cut}"))
+
+
+def print_table(console: Console, table: Table) -> None:
+    grid = RichTable(box=box.SIMPLE_HEAD, show_edge=False)
+    for column in table.rows[0]:
+        grid.add_column(literal(column.replace("_", " ")), overflow="fold")
+    for row in table.rows:
+        grid.add_row(*(literal(cell_text(cell)) for cell in row.values()))
+    console.print()
+    console.print(literal(table.title, "bold"))
+    console.print(grid)
+
+
+def print_list(console: Console, title: str, lines: list[str]) -> None:
+    if lines:
+        console.print()
+        console.print(literal(title, "bold"))
+        grid = RichTable.grid(padding=(0, 1))
+        grid.add_column()
+        grid.add_column(overflow="fold")
+        for line in lines:
+            grid.add_row("-", literal(line))
+        console.print(grid)
+
+
+def print_findings(console: Console, findings: Findings) -> None:
+    print_description(console, findings.record)
+    for table in findings.tables:
+        print_table(console, table)
+    print_list(console, "Left out", [f"{s['what']}: {s['why']}" for s in findings.skipped])
+    print_list(console, "Notes", findings.notes)
+    methods = list(dict.fromkeys(table.method for table in findings.tables if table.method))
+    print_list(console, "Methods (± is one standard error)", methods)

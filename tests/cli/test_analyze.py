@@ -1,0 +1,71 @@
+import json
+from pathlib import Path
+
+import pytest
+
+import shadowlab as sl
+from tests import reference as ref
+
+
+def save(state, settings, shots):
+    record = sl.simulate(state, settings, shots=shots, seed=0)
+    record.save("run.h5")
+    return record
+
+
+def test_ion_trap_record(run):
+    assert "0.713 ± 0.051" in run("analyze", ref.public_data("brydges2019/quench_5ms.npz")).out
+
+
+@pytest.mark.parametrize(("ensemble", "shots"), [("haar", 30), ("pauli", 1), ("grid", 20)])
+def test_json_holds_what_the_library_gives(run, ensemble, shots):
+    record = save(
+        ref.random_density(3, 0), sl.random_settings(3, 2700, ensemble=ensemble, seed=0), shots
+    )
+    found = json.loads(run("analyze", "run.h5", "--json").out)
+    assert found["record"]["ensemble"] == ensemble
+    assert [row["qubits"] for row in found["cuts"]] == [[0], [0, 1], [0, 1, 2]]
+    assert found["cuts"][1]["purity"]["value"] == sl.purity(record, [0, 1]).value
+    assert found["qubits"][2]["entropy"]["stderr"] == sl.renyi_entropy(record, 2).stderr
+
+
+def test_says_what_a_wide_record_cannot_support(run):
+    save(sl.states.ghz(100), sl.random_settings(100, 100, seed=0), 20)
+    found = json.loads(run("analyze", "run.h5", "--json").out)
+    assert len(found["qubits"]) == 100
+    assert 3 < len(found["cuts"]) < 30
+    assert any("More settings or shots" in item["why"] for item in found["skipped"])
+
+
+def test_one_shot_is_described_and_nothing_is_claimed(run):
+    sl.Record.from_bits([[0, 1]], bases=["XZ"], ensemble="fixed").save("run.h5")
+    found = json.loads(run("analyze", "run.h5", "--json").out)
+    assert "cuts" not in found
+    assert found["skipped"]
+
+
+def test_metadata_stays_text(run):
+    record = sl.simulate(sl.states.zero(1), sl.random_settings(1, 20, seed=0), shots=5, seed=0)
+    record.with_metadata({"by": "[red]x[/nothing] \x1b[2J"}).save("run.h5")
+    for command in ("info", "analyze"):
+        assert r"[red]x[/nothing] \x1b[2J" in run(command, "run.h5").out
+
+
+@pytest.mark.parametrize("command", ["analyze", "info"])
+@pytest.mark.parametrize("content", [None, b"", b"\x89HDF\r\n\x1a\n cut", b"\x00\x01\x02"])
+def test_a_bad_file_gives_one_line(run, command, content):
+    if content is not None:
+        Path("bad.h5").write_bytes(content)
+    result = run(command, "bad.h5", status=2)
+    assert not result.out
+    assert result.err.count("\n") == 1
+    assert "bad.h5" in result.err
+
+
+def test_info_without_a_file_and_version(run):
+    assert json.loads(run("info", "--json").out)["shadowlab"] == sl.__version__
+    assert sl.__version__ in run("--version").out
+
+
+def test_demo_shows_exact_values(run):
+    assert "exact" in run("demo").out

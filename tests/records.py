@@ -1,0 +1,45 @@
+"""Records for tests, made without the simulator."""
+
+import itertools
+
+import numpy as np
+
+import shadowlab as sl
+from shadowlab.data.axes import CODE_UNITARIES, ICOSAHEDRON, unitaries_of
+from shadowlab.data.settings import LocalSettings
+from tests import reference as ref
+
+ONE_QUBIT = {
+    "pauli": CODE_UNITARIES[:3],
+    "clifford": CODE_UNITARIES,
+    "icosahedron": unitaries_of(ICOSAHEDRON),
+}
+
+
+def random_record(n_qubits, n_settings, shots, ensemble="haar", seed=0, iterations=None):
+    """Lopsided random bits: identities between formulas need no state behind them."""
+    rng = np.random.default_rng(seed)
+    settings = sl.random_settings(n_qubits, n_settings, ensemble=ensemble, seed=rng)
+    counts = rng.integers(5, 9, n_settings) if shots == "unequal" else [shots] * n_settings
+    bias = np.linspace(0.1, 0.6, n_qubits)
+    bits = [rng.random((count, n_qubits)) < bias for count in counts]
+    return sl.Record.from_bits(bits, settings=settings, iterations=iterations)
+
+
+def exhaustive(rho, ensemble, shots, n_settings=1, confusion=None):
+    """Every possible record of a state, with its probability.
+
+    `confusion` is the matrix from true to read outcomes.
+    """
+    n = len(rho).bit_length() - 1
+    table, outcomes, runs = ONE_QUBIT[ensemble], ref.all_outcomes(n), []
+    for choice in itertools.product(range(len(table)), repeat=n):
+        born = ref.born(rho, table[list(choice)])
+        born = born if confusion is None else confusion @ born
+        for picks in map(list, itertools.product(range(2**n), repeat=shots)):
+            runs.append((born[picks].prod() / len(table) ** n, choice, outcomes[picks]))
+    for combination in itertools.product(runs, repeat=n_settings):
+        chances, choices, bits = map(np.array, zip(*combination, strict=True))
+        codes = None if ensemble == "icosahedron" else choices.astype(np.uint8)
+        settings = LocalSettings(ensemble, codes, table[choices])
+        yield chances.prod(), sl.Record.from_bits(bits, settings=settings)
