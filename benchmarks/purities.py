@@ -46,7 +46,7 @@ def run():
     snapshots = tencirpauli.Snapshots.from_pauli_measurements(record.settings.bases + 1, bits)
     subsets = [
         np.flatnonzero(mask & places).tolist()
-        for mask in np.random.default_rng(0).integers(1, 1024, 32)
+        for mask in np.random.default_rng(0).integers(1, 1024, 16)
     ]
 
     def theirs():
@@ -65,7 +65,7 @@ def run():
             f"{n_settings:,} settings: {seconds(both)}; one thread {seconds(one)}; {memory:.1f} MB"
         )
     for label, work in (
-        ("All purities of 20 qubits", partial(sl.all_purities, simulated(20, 500, 150))),
+        ("All purities of 20 qubits", partial(sl.all_purities, simulated(20, 100, 150))),
         ("40 qubits of 100", partial(sl.purity, simulated(100, 500, 150), range(30, 70))),
     ):
         print(f"{label}: {seconds(best_time(work, repeats=1))}; {peak_megabytes(work):.1f} MB")

@@ -70,7 +70,7 @@ class _Terms:
         used, places = np.unique(table.qubits, return_inverse=True)
         self.table, self.count = table, count
         self.qubits = used.tolist() or [0]
-        self.arrays = tuple(table._replace(qubits=places.astype(np.int64)))
+        self.arrays: Any = tuple(table._replace(qubits=places.astype(np.int64)))
         self.sizes = np.diff(table.starts)
 
     def total(self, values: Array) -> Array:

@@ -55,7 +55,7 @@ def all_purities(
     view = View.of(record, qubits, "all_purities")
     route = purity_route(view, method)
     if route == "pairs":
-        found = routes.mixed_squares(view, [[1, 0], [0.5, 1.5]])
+        found = routes.all_pair_means(view, 0.5, 1.5)
     elif route == "shadow":
         found = routes.all_shadow_purities(view)
     else:

@@ -20,6 +20,7 @@ from shadowlab.estimators.shadows import (
     subset_powers,
 )
 from shadowlab.estimators.view import Cost, View
+from shadowlab.kernels import lanes
 from shadowlab.kernels.outer import sum_by_support
 from shadowlab.kernels.pairs import cross_sums, pair_means_by_distance, pair_means_by_levels
 from shadowlab.kernels.subsets import pair_means_by_transform, subset_square_moments, transform_rows
@@ -56,17 +57,23 @@ def pair_means(constant: float, slope: float, chunk: Chunk) -> Array:
 pair_purities = partial(pair_means, 0.5, 1.5)
 
 
-def mixed_squares(view: View, mixing: list[list[float]]) -> Estimate:
-    """The mean over settings of the unbiased squared correlators, mixed by ⊗ `mixing`."""
+def all_pair_means(view: View, constant: float, slope: float) -> Estimate:
+    """The mean over settings of `pair_means`, for every subset of the view."""
     size = 1 << view.width
     require_memory(8 * size * (12 + 7 * worker_count()), f"{view.purpose} on {view.width} qubits")
-    task = partial(_square_moments, np.tile(np.array(mixing, float), (view.width, 1, 1)))
-    return view.mean(task, Cost((1 + view.width / 4) * size, 16 * view.width, fewest=16))
+    cost = Cost((1 + view.width / 4) * size, 16 * view.width, fewest=16)
+    if view.width <= lanes.WIDEST:
+        cost = Cost(size, 16 * view.width, fewest=256)
+    return view.mean(partial(_square_moments, constant, slope), cost)
 
 
-def _square_moments(mixing: Array, chunk: Chunk) -> Moments:
-    mean, spread = subset_square_moments(chunk.words, chunk.offsets, chunk.levels, mixing)
-    return Moments(len(chunk), mean, spread)
+def _square_moments(constant: float, slope: float, chunk: Chunk) -> Moments:
+    width, words, offsets = len(chunk.qubits), chunk.words, chunk.offsets
+    if width <= lanes.WIDEST and not len(chunk.levels) and len(words) < 2**31:
+        parts = lanes.mixed_square_moments(words, offsets, width, float(constant), float(slope))
+        return Moments(len(chunk), *parts)
+    mixing = np.tile(np.array([[1, 0], [constant, slope]], float), (width, 1, 1))
+    return Moments(len(chunk), *subset_square_moments(words, offsets, chunk.levels, mixing))
 
 
 def _sum_over_subsets(by_support: Array) -> Array:

@@ -19,7 +19,7 @@ _BLOCK = 256  # settings in each matrix product: enough for BLAS, few enough for
 
 def subset_powers(base: float, width: int) -> Array:
     """(2^width,): base to the size of each subset."""
-    powers: Array = base ** np.bitwise_count(np.arange(1 << width)).astype(float)
+    powers: Array = (base ** np.arange(width + 1.0))[np.bitwise_count(np.arange(1 << width))]
     return powers
 
 

@@ -110,7 +110,7 @@ class View:
     def map_groups(
         self, function: Callable[[Chunk], Result], cost: Cost, groups: Sequence[Rows] | None
     ) -> Iterator[tuple[int, Result]]:
-        """As `map`, with chunks that stay within groups of settings, and the number of the group."""
+        """As `map`, with chunks that stay within groups of settings, and the group's number."""
         size = self._chunk_size(cost)
         pieces = [
             (number, piece)

@@ -74,10 +74,7 @@ def sums_by_bits(
             found += popcount(match[w])
             negative += popcount(match[w] & odd[w])
         hits[t], owner = found, owners[t]
-        if found:
-            weight = weights[t] * 3.0 ** (starts[t + 1] - starts[t])
-        else:
-            weight = 0.0
+        weight = weights[t] * 3.0 ** (starts[t + 1] - starts[t]) if found else 0.0
         last = t + 1 == len(weights) or owners[t + 1] != owner
         if last and (t == 0 or owners[t - 1] != owner):
             balance = found - 2 * negative
