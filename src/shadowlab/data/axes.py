@@ -1,7 +1,11 @@
 """One-qubit measurements: unitaries, Bloch axes, and codes for the six signed Pauli axes."""
 
+from typing import Any
+
 import numpy as np
 
+from shadowlab.base.checks import as_numbers, check_shape, show
+from shadowlab.base.errors import InputError
 from shadowlab.base.types import Array
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
@@ -53,3 +57,40 @@ def haar_unitaries(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
     unitaries[..., 1, 0] = -unitaries[..., 0, 1].conj()
     unitaries[..., 1, 1] = unitaries[..., 0, 0].conj()
     return unitaries
+
+
+def as_spin_axes(axis: Any, n_qubits: int) -> Array:
+    """(n, 3) unit vectors, from a letter or a 3-vector, or from one of either for each qubit.
+
+    A vector gives a direction only, and is divided by its length.
+    """
+
+    def direction(item: Any) -> Any:
+        if not isinstance(item, str):
+            return item
+        if item.lower() not in ("x", "y", "z"):
+            raise InputError(
+                f'axis must be "x", "y", "z" or a 3-vector, or one of those for each qubit, but is '
+                f"{show(axis)}."
+            )
+        return CODE_AXES["xyz".index(item.lower())]
+
+    lettered = isinstance(axis, np.ndarray) and axis.dtype.kind == "U"
+    given = axis.tolist() if lettered else axis
+    several = isinstance(given, list | tuple) or (isinstance(given, str) and len(given) > 1)
+    vectors = as_numbers(
+        "axis", [direction(item) for item in given] if several else direction(given), kinds="iuf"
+    )
+    if vectors.shape[1:] == (3,) and len(vectors) != n_qubits:
+        raise InputError(
+            f"axis names {len(vectors)} axes, but there are {n_qubits} qubits. Give one axis for "
+            "all of them, or one for each."
+        )
+    check_shape("axis", vectors, (3,), (n_qubits, 3))
+    axes = np.full((n_qubits, 3), vectors, float)
+    largest = np.abs(axes).max(axis=1, keepdims=True)
+    if not largest.all():
+        raise InputError("axis holds the zero vector, which has no direction.")
+    axes /= largest  # so that the squares neither overflow nor vanish
+    axes /= np.linalg.norm(axes, axis=1, keepdims=True)
+    return axes
