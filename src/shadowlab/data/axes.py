@@ -59,7 +59,7 @@ def haar_unitaries(shape: tuple[int, ...], rng: np.random.Generator) -> Array:
     return unitaries
 
 
-def as_spin_axes(axis: Any, n_qubits: int) -> Array:
+def as_spin_axes(axis: Any, n_qubits: int, *, name: str = "axis") -> Array:
     """(n, 3) unit vectors, from a letter or a 3-vector, or from one of either for each qubit.
 
     A vector gives a direction only, and is divided by its length.
@@ -70,8 +70,8 @@ def as_spin_axes(axis: Any, n_qubits: int) -> Array:
             return item
         if item.lower() not in ("x", "y", "z"):
             raise InputError(
-                f'axis must be "x", "y", "z" or a 3-vector, or one of those for each qubit, but is '
-                f"{show(axis)}."
+                f'{name} must be "x", "y", "z" or a 3-vector, or one of those for each qubit, but '
+                f"is {show(axis)}."
             )
         return CODE_AXES["xyz".index(item.lower())]
 
@@ -79,18 +79,18 @@ def as_spin_axes(axis: Any, n_qubits: int) -> Array:
     given = axis.tolist() if lettered else axis
     several = isinstance(given, list | tuple) or (isinstance(given, str) and len(given) > 1)
     vectors = as_numbers(
-        "axis", [direction(item) for item in given] if several else direction(given), kinds="iuf"
+        name, [direction(item) for item in given] if several else direction(given), kinds="iuf"
     )
     if vectors.shape[1:] == (3,) and len(vectors) != n_qubits:
         raise InputError(
-            f"axis names {len(vectors)} axes, but there are {n_qubits} qubits. Give one axis for "
-            "all of them, or one for each."
+            f"{name} names {len(vectors)} axes, but there are {n_qubits} qubits. Give one axis "
+            "for all of them, or one for each."
         )
-    check_shape("axis", vectors, (3,), (n_qubits, 3))
+    check_shape(name, vectors, (3,), (n_qubits, 3))
     axes = np.full((n_qubits, 3), vectors, float)
     largest = np.abs(axes).max(axis=1, keepdims=True)
     if not largest.all():
-        raise InputError("axis holds the zero vector, which has no direction.")
+        raise InputError(f"{name} holds the zero vector, which has no direction.")
     axes /= largest  # so that the squares neither overflow nor vanish
     axes /= np.linalg.norm(axes, axis=1, keepdims=True)
     return axes

@@ -9,6 +9,8 @@ from shadowlab.states.building import (
     tensor_product,
 )
 from shadowlab.states.families import cluster, ghz, product, random, w, zero
+from shadowlab.states.fisher import white_noise_from_purity
+from shadowlab.states.ising import ising_angles, ising_ground, ising_variational
 from shadowlab.states.state import State
 
 __all__ = [
@@ -17,11 +19,15 @@ __all__ = [
     "depolarized",
     "from_array",
     "ghz",
+    "ising_angles",
+    "ising_ground",
+    "ising_variational",
     "locally_depolarized",
     "matrix_product",
     "product",
     "random",
     "tensor_product",
     "w",
+    "white_noise_from_purity",
     "zero",
 ]

@@ -103,6 +103,68 @@ class State(ABC):
 
         return self.overlap(as_pure_state(target, self.n_qubits, name="target"))
 
+    def qfi(self, *, axis: Any = "z", operator: Any = None, qubits: Qubits | None = None) -> float:
+        """The quantum Fisher information for the rotation exp(−iθA).
+
+        The whole of a pure state, with or without white noise, takes no density matrix.
+
+        Args:
+            axis: A is half the sum of the qubits' Pauli operators along it: "x", "y", "z" or a
+                3-vector, or one of those for each of `qubits`.
+            operator: Another A, in place of `axis`: an observable, or a matrix on `qubits`.
+            qubits: The subsystem; all qubits by default.
+
+        Example:
+            >>> round(sl.states.depolarized(sl.states.ghz(100), 0.2).qfi(), 6)
+            8000.0
+        """
+        from shadowlab.states.fisher import qfi
+
+        return qfi(self, axis, operator, qubits)
+
+    def qfi_bounds(
+        self, *, order: int = 2, axis: Any = "z", operator: Any = None, qubits: Qubits | None = None
+    ) -> Array:
+        """(order + 1,): the bounds F_0 ≤ F_1 ≤ … ≤ QFI of Vitale et al. (2024), Eq. (A2).
+
+        Args:
+            order: The last bound. The other arguments are those of `qfi`.
+
+        Example:
+            >>> sl.states.depolarized(sl.states.ghz(8), 0.056).qfi_bounds().round(1)
+            array([57. , 60.2, 60.4])
+        """
+        from shadowlab.states.fisher import qfi_bounds
+
+        return qfi_bounds(self, order, axis, operator, qubits)
+
+    def classical_fisher_information(
+        self,
+        measurement: Any,
+        *,
+        angle: float = 0.0,
+        axis: Any = "z",
+        operator: Any = None,
+        qubits: Qubits | None = None,
+    ) -> float:
+        """The Fisher information about θ in one measurement of the state after exp(−iθA).
+
+        It is at most the QFI. An outcome that is impossible just at this angle counts with its
+        limit from nearby angles. All 2^n outcomes are summed.
+
+        Args:
+            measurement: The axis that each qubit is measured along, written as `axis` is.
+            angle: θ. The other arguments are those of `qfi`.
+
+        Example:
+            >>> noisy = sl.states.depolarized(sl.states.ghz(4), 0.5)
+            >>> round(noisy.classical_fisher_information("y", angle=np.pi / 8), 6)
+            4.0
+        """
+        from shadowlab.states.fisher import classical_fisher_information
+
+        return classical_fisher_information(self, measurement, angle, axis, operator, qubits)
+
     def density_matrix(self, qubits: Qubits | None = None) -> Array:
         """(2^k, 2^k) for k qubits; the first one named is the most significant bit.
 
