@@ -1,0 +1,73 @@
+"""Entanglement from the moments of the partial transpose."""
+
+from typing import Any
+
+from shadowlab.base.checks import as_probability
+from shadowlab.base.types import Array, Qubits
+from shadowlab.certificates.certificate import Certificate
+from shadowlab.data.record import Record
+from shadowlab.estimators.batches import batch_jackknife
+from shadowlab.estimators.density import matrices_of
+from shadowlab.estimators.multicopy import bipartite_view, require_matrices, transpose_leading
+from shadowlab.stats.ustatistics import power_traces, squared_pair_means
+
+_ROUNDING = 1e-10
+
+
+def certify_ppt(
+    record: Record,
+    first: Qubits,
+    second: Qubits,
+    *,
+    confidence: float = 0.95,
+    batches: int = 10,
+    prior: Any = None,
+    mitigate: bool = True,
+) -> Certificate:
+    """Test for entanglement between two subsystems by the p3-PPT condition.
+
+    Every separable state has p₂² − p₃ ≤ 0 (Elben et al. 2020, PRL 125, 200501). The certificate's
+    `estimate` is that difference, taken without bias and jackknifed as a whole.
+
+    Args:
+        record: As in `trace_moments`, like `prior` and `mitigate`.
+        first: The qubits of one subsystem.
+        second: The qubits of the other. All others are traced out.
+        confidence: The level of the one-sided test, which is approximate.
+        batches: The number of independent parts of the data; 5 or more.
+
+    Example:
+        >>> settings = sl.random_settings(2, 1000, seed=1)
+        >>> record = sl.simulate(sl.states.ghz(2), settings, shots=50, seed=2)
+        >>> sl.certify_ppt(record, [0], [1]).certified
+        True
+    """
+    from scipy.special import stdtrit
+
+    view, cut = bipartite_view(record, first, second, "certify_ppt", mitigate)
+    confidence = as_probability("confidence", confidence, ends=False)
+    require_matrices(view, batches)
+
+    def statistic(coefficients: Array) -> Array:
+        # The square of an estimate of p₂ would be too large on average, which is the unsafe side.
+        square = squared_pair_means(coefficients @ coefficients.T / 2**view.width)
+        transpose_leading(coefficients, cut)
+        difference: Array = square - power_traces(matrices_of(coefficients), [3])[:, 0]
+        return difference
+
+    gap = batch_jackknife(view, statistic, batches=batches, copies=4, prior=prior).estimate()
+    lowest = gap.value - float(stdtrit(gap.dof, confidence)) * gap.stderr
+    return Certificate(
+        claim=f"Qubits {list(view.qubits[:cut])} are entangled with {list(view.qubits[cut:])}.",
+        certified=lowest > _ROUNDING,  # false for NaN
+        confidence=confidence,
+        rigorous=False,
+        assumptions=(
+            "Every shot measures the same state, independently of the others.",
+            "The settings are applied exactly, and readout errors are absent or corrected.",
+            "The estimate of p₂² − p₃, over its jackknife error, follows Student's t.",
+            "The two subsystems were chosen before looking at the data.",
+        ),
+        estimate=gap,
+        bound=0.0,
+    )

@@ -1,0 +1,238 @@
+"""The overlap and the fidelity between the states of two records."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.checks import as_choice, as_count
+from shadowlab.base.errors import InputError, warn
+from shadowlab.base.parallel import ordered_map
+from shadowlab.base.types import Array, Qubits
+from shadowlab.data.record import Record
+from shadowlab.estimators.batches import batch_jackknife, mean_coefficients
+from shadowlab.estimators.chunk import Chunk
+from shadowlab.estimators.matching import are_copies, is_finite, matched_settings
+from shadowlab.estimators.purity import purity_jackknife, purity_route
+from shadowlab.estimators.shadows import subset_powers
+from shadowlab.estimators.view import Cost, View, split_rows
+from shadowlab.kernels.pairs import cross_sums
+from shadowlab.stats.estimate import Estimate
+from shadowlab.stats.jackknife import Jackknife
+from shadowlab.stats.nonlinear import of_positive
+from shadowlab.stats.ustatistics import leave_one_out, pair_means
+
+_WIDEST_HISTOGRAM = 22
+_NORMS: dict[str, Callable[[Array], Array]] = {
+    "max": lambda purities: purities.max(axis=1),
+    "geometric": lambda purities: np.sqrt(purities.prod(axis=1)),
+}
+
+
+def overlap(
+    record_a: Record,
+    record_b: Record,
+    qubits: Qubits | None = None,
+    *,
+    batches: int = 10,
+    prior: Any = None,
+    mitigate: bool = True,
+) -> Estimate:
+    """Estimate tr(ρ_a ρ_b), without bias.
+
+    Records with the same random settings are compared setting by setting (Elben et al. 2020,
+    PRL 124, 010504), which is the most precise way and needs no dense matrix. Independent
+    settings and grids are compared through their mean shadows. Where only some settings are
+    shared, one of these ways is taken, and a warning says which settings it leaves out. The same
+    data given twice yields its purity.
+
+    Args:
+        record_a: Grid and fixed settings must hold every Pauli basis of the subsystem.
+        record_b: Likewise.
+        qubits: The subsystem, the same in both; all qubits by default.
+        batches: Where mean shadows are compared, the number of parts that give the error.
+        prior: Where mean shadows are compared, a state near both, which shrinks the error.
+        mitigate: Correct the readout errors of each record that has a calibration.
+
+    Example:
+        >>> settings = sl.random_settings(3, 3000, seed=1)
+        >>> first = sl.simulate(sl.states.ghz(3), settings, shots=50, seed=2)
+        >>> second = sl.simulate(sl.states.zero(3), settings, shots=50, seed=3)
+        >>> round(sl.overlap(first, second).value, 1)
+        0.5
+    """
+    a, b = (View.of(r, qubits, "overlap", mitigate=mitigate) for r in (record_a, record_b))
+    return _products(a, b, batches, prior, mitigate, purities=False).estimate()[0]
+
+
+def cross_platform_fidelity(
+    record_a: Record,
+    record_b: Record,
+    qubits: Qubits | None = None,
+    *,
+    kind: str = "max",
+    batches: int = 10,
+    prior: Any = None,
+    mitigate: bool = True,
+) -> Estimate:
+    """Estimate a fidelity between two mixed states (Elben et al. 2020, PRL 124, 010504).
+
+    It is NaN, with a warning, where an estimated purity is not positive.
+
+    Args:
+        record_a: As in `overlap`, like all arguments but `kind`.
+        kind: "max" divides tr(ρ_a ρ_b) by the larger of the two purities, and "geometric" by
+            their geometric mean, which makes it insensitive to white noise.
+
+    Example:
+        >>> settings = sl.random_settings(3, 3000, seed=1)
+        >>> first = sl.simulate(sl.states.ghz(3), settings, shots=50, seed=2)
+        >>> second = sl.simulate(sl.states.ghz(3), settings, shots=50, seed=3)
+        >>> round(sl.cross_platform_fidelity(first, second).value, 1)
+        1.0
+    """
+    name = "cross_platform_fidelity"
+    a, b = (View.of(r, qubits, name, mitigate=mitigate) for r in (record_a, record_b))
+    norm = _NORMS[as_choice("kind", kind, _NORMS)]
+    found = _products(a, b, batches, prior, mitigate, purities=True)
+    return of_positive(found, lambda p: p[:, 0] / norm(p[:, 1:]), name, "purity", positive=[1, 2])
+
+
+def _products(
+    a: View, b: View, batches: int, prior: Any, mitigate: bool, *, purities: bool
+) -> Jackknife:
+    """The overlap and, if asked, the two purities, over the same units."""
+    if a.qubits != b.qubits:
+        raise InputError(
+            f"The records have {a.width} and {b.width} qubits. Name the qubits to compare, or cut "
+            "one record with record.select."
+        )
+    as_count("batches", batches, minimum=2)
+    rows_a, rows_b, shared = matched_settings(a, b)
+    count, sizes = len(rows_a), (a.record.n_settings, b.record.n_settings)
+    copies = shared and are_copies(a, b, rows_a, rows_b)
+    if not shared or ((a.is_designed or b.is_designed) and not copies):
+        return _from_shadows(a, b, batches, prior, purities)
+
+    def part(view: View, rows: Array) -> View:
+        whole = np.array_equal(rows, np.arange(view.record.n_settings))
+        record = view.record if whole else view.record._take(rows)
+        return View.of(record, view.qubits, view.purpose, mitigate=mitigate)
+
+    # Leaving out matches of a finite ensemble would also remove the chance ones, which is a bias.
+    if 2 * count < min(sizes) and not is_finite(a, b):
+        warn(
+            f"The records share only {count:,} settings, so {a.purpose} compares their mean "
+            "shadows, and leaves those settings out of the second record."
+        )
+        rest = part(b, np.setdiff1d(np.arange(sizes[1]), rows_b))
+        return _from_shadows(a, rest, batches, prior, purities)
+    if count < max(sizes):
+        warn(
+            f"The records have {sizes[0]:,} and {sizes[1]:,} settings; {a.purpose} uses only the "
+            f"{count:,} that they share."
+        )
+    if prior is not None:
+        warn(f"prior has no effect on {a.purpose} between records that share their settings.")
+    a, b = part(a, rows_a), part(b, rows_b)
+    if not copies:
+        # The records' iterations need not agree, so the units are the settings.
+        return _from_settings(replace(a, clustered=False), replace(b, clustered=False), purities)
+    if mitigate and a.record.calibration != b.record.calibration:
+        raise InputError(
+            "The records hold the same shots with different calibrations. Give both the same one."
+        )
+    return _purity(a).map(lambda rows: rows[:, [0, 0, 0]])
+
+
+def _purity(view: View) -> Jackknife:
+    return purity_jackknife(view, [view.qubits], purity_route(view, "auto"))
+
+
+def _from_shadows(a: View, b: View, batches: int, prior: Any, purities: bool) -> Jackknife:
+    a, b, size = replace(a, clustered=False), replace(b, clustered=False), 4**a.width
+
+    def with_purity(coefficients: Array) -> Array:
+        mean = leave_one_out(coefficients.sum(axis=0), coefficients, 1)
+        return np.column_stack([mean, pair_means(coefficients @ coefficients.T / 2**a.width)])
+
+    def summary(view: View, count: int) -> Jackknife:
+        if purities:
+            return batch_jackknife(view, with_purity, batches=count, copies=2, prior=prior)
+        return mean_coefficients(view, batches=count, prior=prior)
+
+    def row(x: Array, y: Array) -> Array:
+        return np.array([x[:size] @ y[:size] / 2**a.width, *x[size:], *y[size:]])
+
+    first, second = summary(a, batches), summary(b, batches)
+    x, y, units = first.rows, second.rows, (len(first.sizes), len(second.sizes))
+    value = row(x[0], y[0])
+    moves = [row(r, y[0]) - value for r in x[1:]], [row(x[0], r) - value for r in y[1:]]
+    # The variances of the two records add. The fewer units set the degrees of freedom.
+    own = [
+        Jackknife(value + np.array([0 * value, *move[:n]]), part.sizes)
+        for move, n, part in zip(moves, units, (first, second), strict=True)
+    ]
+    main, other = sorted(own, key=lambda part: len(part.sizes))
+    shifts = _joint_shifts(a, b, moves[0][units[0] :], moves[1][units[1] :])
+    return main.shifted([*_deviations(other), *shifts])
+
+
+def _deviations(part: Jackknife) -> Array:
+    """Independent shifts that have the covariance of a short vector."""
+    covariance = part.estimate().covariance
+    assert covariance is not None
+    if not np.isfinite(covariance).all():
+        return np.full_like(covariance, np.nan)
+    variances, directions = np.linalg.eigh(covariance)
+    shifts: Array = (directions * np.sqrt(np.maximum(variances, 0))).T
+    return shifts
+
+
+def _joint_shifts(a: View, b: View, first: list[Array], second: list[Array]) -> list[Array]:
+    """The errors of two calibrations are independent, unless both are the same one."""
+    if len(first) == len(second) and a.record.calibration == b.record.calibration:
+        return [x + y for x, y in zip(first, second, strict=True)]
+    return first + second
+
+
+def _from_settings(a: View, b: View, purities: bool) -> Jackknife:
+    x, y, units = a.for_pairs(), b.for_pairs(), a.units()
+    values = _setting_overlaps(x, y)
+    cross = Jackknife.of_mean(np.bincount(units, values)[:, None], np.bincount(units))
+    first = [np.array([(_setting_overlaps(v, y) - values).mean()]) for v in x.perturbed()]
+    second = [np.array([(_setting_overlaps(x, v) - values).mean()]) for v in y.perturbed()]
+    if purities:
+        end, p, q = len(cross.rows), _purity(a).rows[:, 0], _purity(b).rows[:, 0]
+        cross = replace(cross, rows=np.column_stack([cross.rows, p[:end], q[:end]]))
+        first = [np.array([*s, r - p[0], 0]) for s, r in zip(first, p[end:], strict=True)]
+        second = [np.array([*s, 0, r - q[0]]) for s, r in zip(second, q[end:], strict=True)]
+    return cross.shifted(_joint_shifts(a, b, first, second))
+
+
+def _setting_overlaps(a: View, b: View) -> Array:
+    """(settings,): over a shot of each record, the mean of Π (1 + 3 z z')/2."""
+    direct = 3000 + a.width * a.mean_shots * b.mean_shots / 2
+    transform = (4 + a.width) << a.width if a.width <= _WIDEST_HISTOGRAM else np.inf
+    task, cost = _by_pairs, Cost(direct, 50 * a.width * (a.mean_shots + b.mean_shots))
+    if transform < direct:
+        task, cost = _by_transform, Cost(transform, 24 * 2**a.width + 8 * b.mean_shots)
+    pieces = split_rows(slice(0, a.record.n_settings), a._chunk_size(cost))
+    pairs = ((a.chunk(rows), b.chunk(rows)) for rows in pieces)
+    return np.concatenate(list(ordered_map(task, pairs, total=len(pieces), label=a.purpose)))
+
+
+def _by_transform(pair: tuple[Chunk, Chunk]) -> Array:
+    a, b = pair
+    values: Array = (a.correlators() * b.correlators() * subset_powers(3, len(a.qubits))).mean(1)
+    return values
+
+
+def _by_pairs(pair: tuple[Chunk, Chunk]) -> Array:
+    values = []
+    for shots in zip(*(np.split(c.outcomes(), c.offsets[1:-1]) for c in pair), strict=True):
+        x, y = (np.ascontiguousarray(np.repeat(z.T[:, None], 3, axis=1)) for z in shots)
+        own, other = (np.full(len(z), side) for side, z in enumerate(shots))
+        values.append(cross_sums(x, own, y, other, np.full(len(other), 1 / len(other))).mean())
+    return np.array(values)

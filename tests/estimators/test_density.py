@@ -1,0 +1,44 @@
+import h5py
+import numpy as np
+import pytest
+
+import shadowlab as sl
+from tests import reference as ref
+from tests.records import random_record
+
+
+@pytest.mark.parametrize("ensemble", ["haar", "clifford"])
+def test_it_is_the_mean_shadow(ensemble):
+    record = random_record(3, 10, "unequal", ensemble)
+    shadows, found = ref.shadows(record, [2, 0]), sl.density_matrix(record, [2, 0])
+    np.testing.assert_allclose(found.value, shadows.mean(axis=0), atol=1e-12)
+    np.testing.assert_allclose(found.stderr, shadows.std(axis=0, ddof=1) / 10**0.5, atol=1e-12)
+
+
+def test_projection_is_the_closest_state():
+    record = random_record(3, 30, 4)
+    raw, state = (sl.density_matrix(record, projection=p).value for p in (None, "frobenius"))
+    assert np.linalg.eigvalsh(raw)[0] < -0.01
+    assert np.linalg.eigvalsh(state)[0] > -1e-12
+    assert np.trace(state) == pytest.approx(1)
+    # Optimality: no state lies further along the residual than this one does.
+    assert np.linalg.eigvalsh(raw - state)[-1] == pytest.approx(np.vdot(raw - state, state))
+
+
+@pytest.mark.parametrize(("name", "purity"), [("ions_024", 0.25643), ("ions_531", 0.25135)])
+def test_linear_inversion_of_public_data(name, purity):
+    with h5py.File(ref.public_data("starek2025/three_qubit_tomograms.h5")) as file:
+        tables, bases = file[name][:], file[name].attrs["tomo_order"]
+    rho = 0
+    for weight, table in zip([0.94 / 8] * 8 + [0.03] * 2, tables, strict=True):
+        counts = [dict(enumerate(row)) for row in np.round(200 * table)]
+        record = sl.Record.from_counts(counts, bit_order="qubit0_left", bases=bases)
+        rho = rho + weight * sl.density_matrix(record).value
+    assert np.vdot(rho, rho).real == pytest.approx(purity, abs=6e-6)
+
+
+def test_refusals():
+    with pytest.raises(sl.ShadowlabError, match="frobenius"):
+        sl.density_matrix(random_record(2, 20, 2), projection="nearest")
+    with pytest.raises(sl.ShadowlabError, match="memory"):
+        sl.density_matrix(random_record(40, 20, 2))
