@@ -3,22 +3,33 @@
 The names listed here are public. Everything else is private and may change.
 """
 
-from shadowlab import states
+from shadowlab import noise, states
 from shadowlab.base.errors import ShadowlabError, ShadowlabWarning
 from shadowlab.base.parallel import parallel
 from shadowlab.base.version import __version__
+from shadowlab.certificates.certificate import Certificate
+from shadowlab.certificates.fisher import certify_qfi_depth
+from shadowlab.certificates.transpose import certify_ppt
+from shadowlab.data.calibration import Calibration
 from shadowlab.data.ensembles import random_settings
 from shadowlab.data.observables import Observable
 from shadowlab.data.record import Record
 from shadowlab.data.settings import Settings
+from shadowlab.estimators.density import density_matrix
 from shadowlab.estimators.expectation import expectation
 from shadowlab.estimators.fidelity import fidelity
+from shadowlab.estimators.multicopy import multicopy, partial_transpose_moments, trace_moments
+from shadowlab.estimators.overlap import cross_platform_fidelity, overlap
 from shadowlab.estimators.purity import all_purities, mutual_information, purity, renyi_entropy
+from shadowlab.estimators.qfi import qfi_bounds, sub_qfi
 from shadowlab.io.load import load
+from shadowlab.simulation.experiment import simulate_experiment
 from shadowlab.simulation.simulate import simulate
 from shadowlab.stats.estimate import Estimate
 
 __all__ = [
+    "Calibration",
+    "Certificate",
     "Estimate",
     "Observable",
     "Record",
@@ -27,14 +38,26 @@ __all__ = [
     "ShadowlabWarning",
     "__version__",
     "all_purities",
+    "certify_ppt",
+    "certify_qfi_depth",
+    "cross_platform_fidelity",
+    "density_matrix",
     "expectation",
     "fidelity",
     "load",
+    "multicopy",
     "mutual_information",
+    "overlap",
+    "noise",
     "parallel",
+    "partial_transpose_moments",
     "purity",
+    "qfi_bounds",
     "random_settings",
     "renyi_entropy",
     "simulate",
+    "simulate_experiment",
     "states",
+    "sub_qfi",
+    "trace_moments",
 ]

@@ -13,6 +13,7 @@ from shadowlab.data.axes import CODE_AXES, axes_of
 
 RANDOM_ENSEMBLES = ("haar", "clifford", "pauli", "icosahedron")
 DESIGNED_ENSEMBLES = ("grid", "fixed")
+SIGN_SYMMETRIC_ENSEMBLES = ("haar", "clifford", "icosahedron")
 
 _FALSE_ALARM = 1e-7
 _SAMPLED_AXES = 2**15  # enough to see anything plain, and cheap beside packing the outcomes

@@ -1,6 +1,5 @@
 """The record of an experiment: settings, outcomes, and what is known about them."""
 
-import hashlib
 import json
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from shadowlab.base.checks import as_integers, as_qubits, check_shape, is_integer, read_only, show
-from shadowlab.base.errors import InputError, warn
+from shadowlab.base.errors import InputError
 from shadowlab.base.types import Array, FilePath, Qubits
 from shadowlab.data import outcomes as reading
-from shadowlab.data.outcomes import Shots, offsets_of, take_settings
-from shadowlab.data.recognition import DESIGNED_ENSEMBLES
+from shadowlab.data.calibration import Calibration
+from shadowlab.data.outcomes import Shots, take_settings
 from shadowlab.data.settings import Settings, as_rows, as_settings
 from shadowlab.kernels import bits as packing
 
@@ -38,6 +37,7 @@ class Record:
     _shots: Shots
     _iterations: Array
     _metadata: str  # JSON, so that nobody can change it in place
+    calibration: Calibration | None = None
 
     @staticmethod
     def from_bits(
@@ -178,6 +178,8 @@ class Record:
             kept = as_qubits(qubits, self.n_qubits)
             shots = record._shots._replace(words=packing.take_columns(record._shots.words, kept))
             record = replace(record, settings=record.settings._restrict(kept), _shots=shots)
+            if self.calibration is not None:
+                record = replace(record, calibration=self.calibration._restrict(kept))
         if settings is None and self.ensemble != "fixed":
             return record
         return replace(record, settings=record.settings._after_cut())
@@ -188,30 +190,45 @@ class Record:
 
         Their settings follow one another and keep their iteration labels. If all records ran the
         very same settings under the same labels, the shots of each setting are pooled instead,
-        because a repeated setting is not a new draw. Metadata that differs becomes a list, and
-        lists of "notes" are merged.
+        because a repeated setting is not a new draw. Records with different calibrations each
+        keep their own, and labels that collide are raised for that. Metadata that differs becomes
+        a list, and lists of "notes" are merged.
         """
         parts = [as_record(r) for r in records] if isinstance(records, Iterable) else []
         if not parts:
             raise InputError(f"join needs a list of records, but got {show(records)}.")
-        first, rest = parts[0], parts[1:]
-        for other in rest:
-            designed = {first.ensemble, other.ensemble} <= set(DESIGNED_ENSEMBLES)
-            if other.n_qubits != first.n_qubits or not (
-                designed or other.ensemble == first.ensemble
-            ):
-                raise InputError(f"Cannot join {first} and {other}: qubits or ensembles differ.")
-        words = np.concatenate([part._shots.words for part in parts])
-        shots = Shots(words, offsets_of(np.concatenate([part.shots for part in parts])))
-        metadata = _merged_metadata([part.metadata for part in parts])
-        if all(_same_plan(first, other) for other in rest):
-            _warn_of_copies(parts)
-            order = np.arange(len(parts) * first.n_settings).reshape(len(parts), -1).T.ravel()
-            words, offsets = take_settings(shots, order)
-            pooled = Shots(words, offsets[:: len(parts)].copy())
-            return assemble(first.settings, pooled, first._iterations, metadata)
-        settings = first.settings._followed_by([other.settings for other in rest])._after_cut()
-        return assemble(settings, shots, np.concatenate([p._iterations for p in parts]), metadata)
+        from shadowlab.data.joining import join
+
+        return join(parts)
+
+    def with_calibration(self, calibration: "Record | Calibration | None") -> "Record":
+        """The same record with a calibration, with which estimators correct readout errors.
+
+        Its uncertainty becomes part of every error bar. Errors must be independent from qubit to
+        qubit and the same for all settings; `shadowlab.noise` checks that.
+
+        Args:
+            calibration: A record of the all-zero state, a `Calibration`, or None to remove one.
+                Iterations are matched by label, and a calibration with one label serves all.
+
+        Example:
+            >>> settings = sl.random_settings(2, 2000, seed=1)
+            >>> record, zeros = (
+            ...     sl.simulate(state, settings, shots=100, readout_error=0.1, seed=seed)
+            ...     for seed, state in enumerate([sl.states.ghz(2), sl.states.zero(2)])
+            ... )
+            >>> record = record.with_calibration(zeros)
+            >>> [round(sl.purity(record, mitigate=m).value, 1) for m in (False, True)]
+            [0.6, 1.0]
+        """
+        if calibration is not None and not isinstance(calibration, Calibration):
+            if not isinstance(calibration, Record):
+                raise InputError(
+                    f"calibration must be a Record or a Calibration, but is {show(calibration)}. "
+                    "For known values, use Calibration.from_survival or from_error_rates."
+                )
+            calibration = Calibration.from_record(calibration)
+        return replace(self, calibration=calibration and calibration._fitted(self))
 
     def with_metadata(self, metadata: Mapping[str, Any]) -> "Record":
         """The same record with these entries added to its metadata, or replaced."""
@@ -233,7 +250,8 @@ class Record:
             return NotImplemented
         return (
             self.ensemble == other.ensemble
-            and _same_plan(self, other)
+            and self._has_plan_of(other)
+            and self.calibration == other.calibration
             and all(map(np.array_equal, self._shots, other._shots))
             and self.metadata == other.metadata
         )
@@ -245,7 +263,12 @@ class Record:
         parts.append(f"{shots} each")
         if (count := len(np.unique(self._iterations))) > 1:
             parts.append(f"{count} iterations")
+        parts += ["calibrated"] * (self.calibration is not None)
         return f"Record({', '.join(parts)})"
+
+    def _has_plan_of(self, other: "Record") -> bool:
+        same_labels = np.array_equal(self._iterations, other._iterations)
+        return same_labels and self.settings._measures_same(other.settings)
 
     def _take(self, rows: slice | Array) -> "Record":
         """Some settings, without checking that they still fit the ensemble's label."""
@@ -303,44 +326,6 @@ def _given_settings(settings: Any, unitaries: Any, bases: Any, ensemble: str | N
             f'The settings are "{checked.ensemble}", but ensemble is {show(ensemble)}.'
         )
     return checked
-
-
-def _same_plan(first: Record, second: Record) -> bool:
-    same_labels = np.array_equal(first._iterations, second._iterations)
-    return same_labels and first.settings._measures_same(second.settings)
-
-
-def _warn_of_copies(parts: Sequence[Record]) -> None:
-    """Pooling a record with its own copy pairs each shot with itself, which inflates purity."""
-    seen: dict[bytes, int] = {}
-    for position, part in enumerate(parts):
-        words, offsets = part._shots
-        earlier = seen.setdefault(
-            hashlib.sha256(np.ascontiguousarray(words).data).digest(), position
-        )
-        if earlier == position:
-            continue
-        # Honest runs can agree where the outcomes are nearly certain.
-        changes = (words[1:] != words[:-1]).any(axis=1)
-        if len(words) > len(offsets) - 1:
-            changes[offsets[1:-1] - 1] = False
-        if part is parts[earlier] or (changes.sum() >= 20 and part.ensemble != "fixed"):
-            warn(
-                f"Records {earlier} and {position} hold the very same shots. A copy is not new "
-                "data, and biases estimates and error bars; join each record once."
-            )
-
-
-def _merged_metadata(tables: list[dict[str, Any]]) -> dict[str, Any]:
-    merged = {}
-    for key in dict.fromkeys(key for table in tables for key in table):
-        values = [table.get(key) for table in tables]
-        merged[key] = values[0] if all(value == values[0] for value in values) else values
-    notes = [table.get("notes", []) for table in tables]
-    if "notes" in merged and all(isinstance(part, list) for part in notes):
-        every = [note for part in notes for note in part]
-        merged["notes"] = [note for i, note in enumerate(every) if note not in every[:i]]
-    return merged
 
 
 def _encoded(metadata: Any) -> str:

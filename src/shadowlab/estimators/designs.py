@@ -67,6 +67,11 @@ def missing_basis(view: View) -> str | None:
     return None
 
 
+def slice_count(view: View) -> int:
+    """As many slices as are cheap, for an error bar that is itself well known."""
+    return max(10, min(_MOST_SLICES, 2**24 >> 2 * view.width))
+
+
 def slices_of(view: View, *, fewest: int, wanted: int | None = None) -> Slices:
     """Deal the shots of each basis into slices, at random but the same way every time."""
     if missing := missing_basis(view):
@@ -86,7 +91,7 @@ def slices_of(view: View, *, fewest: int, wanted: int | None = None) -> Slices:
             f'On "{view.record.ensemble}" settings, {view.purpose} needs {fewest} or more shots in '
             f"each basis, but one has {available}."
         )
-    count = min(available, wanted or max(10, min(_MOST_SLICES, 2**24 // 4**view.width)))
+    count = min(available, wanted or slice_count(view))
     require_dense(view, 6 * count)
     shuffled = np.random.default_rng(0).permutation(len(bases))
     dealt = shuffled[np.argsort(bases[shuffled], kind="stable")]

@@ -1,6 +1,7 @@
 """Expectation values of Pauli strings, their sums, and small dense operators."""
 
 import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,18 +9,19 @@ from typing import Any
 import numpy as np
 
 from shadowlab.base.checks import as_choice, as_count
-from shadowlab.base.errors import InputError, warn
+from shadowlab.base.errors import InputError, collect_warnings, warn
 from shadowlab.base.types import Array
-from shadowlab.data.observables import TermTable, as_observables
+from shadowlab.data.observables import PauliString, TermTable, as_observables, from_terms
 from shadowlab.data.outcomes import Shots, offsets_of
 from shadowlab.data.record import Record, as_record
 from shadowlab.data.settings import as_local
 from shadowlab.estimators.chunk import NO_LEVELS, Chunk
-from shadowlab.estimators.view import Cost, View
+from shadowlab.estimators.priors import Prior, noise_of_terms
+from shadowlab.estimators.view import Cost, View, merged_groups
 from shadowlab.kernels import bits as packing
 from shadowlab.kernels.strings import code_planes, sums_by_bits, sums_by_gains, sums_by_shots
 from shadowlab.stats.estimate import Estimate
-from shadowlab.stats.moments import Moments, merge
+from shadowlab.stats.moments import Moments
 
 _METHODS = ("mean", "median_of_means", "matching")
 _NO_BITS = np.empty((0, 0), np.uint64)
@@ -31,6 +33,8 @@ def expectation(
     *,
     method: str = "mean",
     groups: int = 10,
+    prior: Any = None,
+    mitigate: bool = True,
 ) -> Estimate:
     """Estimate tr(Oρ) for one observable, or for a list of them in one pass.
 
@@ -42,6 +46,9 @@ def expectation(
             bias. "median_of_means" resists outliers. "matching" treats Pauli or Clifford settings
             as fixed, which gives smaller errors as long as every string was measured.
         groups: The number of groups of consecutive settings for "median_of_means".
+        prior: A guess of the state of all qubits. A good one shrinks the error bar, and a bad one
+            adds no bias. It has no effect where settings are treated as fixed.
+        mitigate: Correct readout errors if the record has a calibration.
 
     Example:
         >>> settings = sl.random_settings(3, 5000, ensemble="pauli", seed=1)
@@ -53,13 +60,17 @@ def expectation(
     groups = as_count("groups", groups)
     parsed, single = as_observables(observables, as_record(record).n_qubits)
     terms = _Terms(TermTable.of(parsed), len(parsed))
-    view = View.of(record, terms.qubits, "expectation")
+    view = View.of(record, terms.qubits, "expectation", mitigate=mitigate)
+    guess = Prior.of(prior, view.on(range(record.n_qubits)))
+    mean = partial(_shadow_mean, prior=guess)
+    if method == "matching" or view.is_designed:
+        view, mean = replace(view, clustered=False), partial(_matching)
+    estimate = mean(view, terms)
     if method == "median_of_means":
-        estimate = _median_of_means(view, terms, groups)
-    elif method == "matching" or view.is_designed:
-        estimate = _matching(view, terms)
-    else:
-        estimate = _shadow_mean(view, terms)
+        estimate = _median_of_means(view, terms, groups, guess, estimate)
+    if view.calibration_steps():
+        variance = _calibration_variance(view, terms, mean)
+        estimate = replace(estimate, stderr=np.sqrt(estimate.stderr**2 + variance))
     return estimate[0] if single else estimate
 
 
@@ -80,18 +91,77 @@ class _Terms:
     def cost(self, view: View) -> Cost:
         coded = as_local(view.record.settings, view.purpose)._codes is not None
         work = len(self.table.qubits) + 2 * len(self.sizes)
-        if coded and view.mean_shots == 1:
+        if coded and view.mean_shots == 1 and view.readout is None:
             return Cost(view.width + work / 150, 4 * view.width + 8)
         return Cost(20 * view.width + work * (0.3 + view.mean_shots / 100), 200 * view.width)
 
 
-def _shadow_mean(view: View, terms: _Terms) -> Estimate:
-    hits, parts = np.zeros(len(terms.sizes), np.int64), None
-    for moments, found in view.map(partial(_shadow_moments, terms), terms.cost(view)):
-        parts = moments if parts is None else parts.merged(moments)
-        hits += found
-    assert parts is not None
-    return _widened(parts.estimate(), view, terms, hits)
+def _calibration_variance(
+    view: View, terms: _Terms, mean: Callable[[View, _Terms], Estimate]
+) -> Array:
+    """Each term is linear in the corrected outcome of each of its qubits, so slopes are exact.
+
+    Changing the slope rescales the term, and changing the offset adds the term without that qubit.
+    """
+    assert view.readout is not None
+    table, readout, strings = terms.table, view.readout, dict[PauliString, int]()
+    whole, without = [], []
+    for start, stop in itertools.pairwise(table.starts):
+        string = tuple(zip(table.qubits[start:stop], table.bases[start:stop], strict=True))
+        for i in range(len(string)):
+            rest = string if readout.symmetric else string[:i] + string[i + 1 :]
+            whole.append(strings.setdefault(string, len(strings)))
+            without.append(strings.setdefault(rest, len(strings)))
+    if not strings:
+        return np.zeros(terms.count)
+    parts = _Terms(TermTable.of([from_terms([(s, 1.0)]) for s in strings]), len(strings))
+    with collect_warnings():
+        values = mean(view, parts).value
+    width = view.record.n_qubits
+    keys, cells = np.unique(
+        np.repeat(table.owners, terms.sizes) * width + table.qubits, return_inverse=True
+    )
+    weights = np.repeat(table.weights, terms.sizes) / readout.mean_slope[table.qubits]
+    slopes = np.array([np.bincount(cells, weights * values[rows]) for rows in (whole, without)])
+    slopes[1] *= not readout.symmetric
+    variance = np.einsum("ac,cab,bc->c", slopes, readout.covariance[keys % width], slopes)
+    return np.bincount(keys // width, variance, terms.count)
+
+
+def _shadow_task(
+    view: View, terms: _Terms, prior: Prior | None
+) -> tuple[Callable[[Chunk], tuple[Moments, Array]], Cost]:
+    if prior is None or not terms.sizes.any():
+        return partial(_shadow_moments, terms), terms.cost(view)
+    noise = noise_of_terms(terms.table, terms.count, view, prior)
+    memory = 24 * terms.count + (40 + 9 * view.mean_shots) * view.width
+    cost = Cost(50 * len(terms.table.qubits), memory + 8 * 3 ** min(int(terms.sizes.max()), 9))
+    return partial(_steadied_moments, terms, noise), cost
+
+
+def _steadied_moments(
+    terms: _Terms, noise: Callable[[Chunk], Array], chunk: Chunk
+) -> tuple[Moments, Array]:
+    starts, columns, bases, weights, owners = terms.arrays
+    axes, outcomes, values = chunk.settings.axes, chunk.outcomes(), -noise(chunk)
+    hits = np.zeros(len(weights), np.int64)
+    for term, span in enumerate(itertools.starmap(slice, itertools.pairwise(starts))):
+        gain = (3 * axes[:, columns[span], bases[span]]).prod(axis=1)
+        mean = chunk.mean_over_shots(outcomes[:, columns[span]].prod(axis=1))
+        values[:, owners[term]] += weights[term] * gain * mean
+        hits[term] = np.count_nonzero(gain)
+    return Moments.of(values), hits
+
+
+def _shadow_mean(view: View, terms: _Terms, prior: Prior | None) -> Estimate:
+    hits = np.zeros(len(terms.sizes), np.int64)
+
+    def parts() -> Iterator[tuple[int, Moments]]:
+        for unit, (moments, found) in view.map_units(*_shadow_task(view, terms, prior)):
+            hits[:] += found
+            yield unit, moments
+
+    return _widened(view.average(parts()), view, terms, hits)
 
 
 def _shadow_moments(terms: _Terms, chunk: Chunk) -> tuple[Moments, Array]:
@@ -178,7 +248,9 @@ def _shot_sums(table: Any, centres: Array, chunk: Chunk) -> Array:
     )
 
 
-def _median_of_means(view: View, terms: _Terms, groups: int) -> Estimate:
+def _median_of_means(
+    view: View, terms: _Terms, groups: int, prior: Prior | None, mean: Estimate
+) -> Estimate:
     record = view.record
     available, unit = (record.n_settings, "settings")
     if view.is_designed:
@@ -186,18 +258,13 @@ def _median_of_means(view: View, terms: _Terms, groups: int) -> Estimate:
     if groups > available:
         raise InputError(f"{groups} groups need as many {unit}, but there are {available}.")
     if view.is_designed:
-        mean = _matching(view, terms)
         parts = (_matched_means(part, terms)[0] for part in _shot_groups(view, groups))
         means = [terms.total(terms.table.weights * part) for part in parts]
     else:
-        mean = _shadow_mean(view, terms)
         ends = [record.n_settings * i // groups for i in range(groups + 1)]
         rows = [slice(*pair) for pair in itertools.pairwise(ends)]
-        results = view.map_groups(partial(_shadow_moments, terms), terms.cost(view), rows)
-        means = [
-            merge(moments for _, (moments, _) in group).mean
-            for _, group in itertools.groupby(results, lambda result: result[0])
-        ]
+        results = view.map_groups(*_shadow_task(view, terms, prior), rows)
+        means = [part.mean for part in merged_groups((i, found[0]) for i, found in results)]
     median = np.median(means, axis=0)
     # The median of normal means spreads up to √(π/2) times as widely as their mean. Where groups
     # are too small to be normal it is also biased, which its distance from the mean shows.

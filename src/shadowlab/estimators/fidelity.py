@@ -14,9 +14,11 @@ from shadowlab.base.parallel import worker_count
 from shadowlab.base.types import Array, Qubits
 from shadowlab.data.observables import Observable
 from shadowlab.data.record import Record
+from shadowlab.estimators.batches import mean_coefficients
 from shadowlab.estimators.chunk import Chunk
-from shadowlab.estimators.designs import missing_basis, slices_of
+from shadowlab.estimators.designs import missing_basis, slice_count
 from shadowlab.estimators.expectation import expectation
+from shadowlab.estimators.priors import Prior, steadied
 from shadowlab.estimators.view import Cost, View
 from shadowlab.kernels.chains import sandwiches
 from shadowlab.kernels.pauli_basis import coefficients_of
@@ -26,12 +28,18 @@ from shadowlab.states.convert import as_pure_state
 from shadowlab.states.matrix_product import MatrixProductState
 from shadowlab.states.state import State
 from shadowlab.stats.estimate import Estimate
-from shadowlab.stats.jackknife import Jackknife
 
 _WIDEST_PARTIAL_DESIGN = 8
 
 
-def fidelity(record: Record, target: Any, qubits: Qubits | None = None) -> Estimate:
+def fidelity(
+    record: Record,
+    target: Any,
+    qubits: Qubits | None = None,
+    *,
+    prior: Any = None,
+    mitigate: bool = True,
+) -> Estimate:
     """Estimate <ψ|ρ|ψ> for a pure target ψ, without bias.
 
     With one-qubit settings the shots needed grow at least as 1.5^n.
@@ -40,6 +48,7 @@ def fidelity(record: Record, target: Any, qubits: Qubits | None = None) -> Estim
         record: Grid and fixed settings must measure every Pauli string that ψ is made of.
         target: A pure state, or a vector.
         qubits: The qubits that the target describes, in its order; all by default.
+        prior, mitigate: As in `purity`. The target itself is often a good prior.
 
     Example:
         >>> state = sl.states.depolarized(sl.states.ghz(3), 0.23)
@@ -47,11 +56,15 @@ def fidelity(record: Record, target: Any, qubits: Qubits | None = None) -> Estim
         >>> round(sl.fidelity(record, sl.states.ghz(3)).value, 1)
         0.8
     """
-    view = View.of(record, qubits, "fidelity")
+    view = View.of(record, qubits, "fidelity", mitigate=mitigate)
     state = as_pure_state(target, view.width, name="target")
+    guess = Prior.of(prior, view)
     if view.is_designed:
         return _on_design(view, state)
-    return _widened(view.mean_of(*_per_setting(view, state)), view)
+    task = _per_setting(view, state)
+    if guess is not None:
+        task = steadied(*task, view, guess, Prior(state, view.qubits))
+    return _widened(view.mean_of(*task), view)
 
 
 def _per_setting(view: View, state: State) -> tuple[Callable[[Chunk], Array], Cost]:
@@ -102,13 +115,14 @@ def _widened(estimate: Estimate, view: View) -> Estimate:
 
 def _on_design(view: View, state: State) -> Estimate:
     if (missing := missing_basis(view)) is None:
-        slices = slices_of(view, fewest=1)
-        rows = slices.pooled() @ coefficients_of(state.density_matrix()) / 2**view.width
-        return Jackknife(rows, np.ones(len(slices.sums))).estimate()
+        mean = mean_coefficients(view, batches=slice_count(view))
+        weights = coefficients_of(state.density_matrix()) / 2**view.width
+        return mean.map(lambda rows: rows @ weights).estimate()
     if view.width > _WIDEST_PARTIAL_DESIGN:
         raise InputError(
             f'On "fixed" settings, the fidelity of more than {_WIDEST_PARTIAL_DESIGN} qubits needs '
             f'every Pauli basis, but no setting measures "{missing}".'
         )
     terms = Observable.from_matrix(state.density_matrix(), view.qubits).terms
-    return expectation(view.record, {k: w for k, w in terms.items() if abs(w) > 1e-13})
+    kept = {string: weight for string, weight in terms.items() if abs(weight) > 1e-13}
+    return expectation(view.record, kept, mitigate=view.readout is not None)

@@ -1,6 +1,7 @@
 """Purities, second Rényi entropies, and the mutual information made of them."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -9,15 +10,27 @@ from shadowlab.base.errors import InputError
 from shadowlab.base.types import Array, Qubits
 from shadowlab.data.record import Record, as_record
 from shadowlab.estimators import purity_routes as routes
+from shadowlab.estimators.batches import batch_jackknife, jackknife_of
+from shadowlab.estimators.chunk import Chunk
 from shadowlab.estimators.designs import slices_of
+from shadowlab.estimators.priors import Prior, steadied
 from shadowlab.estimators.subsystems import SubsystemEstimates
-from shadowlab.estimators.view import View
+from shadowlab.estimators.view import Cost, View
 from shadowlab.stats.estimate import Estimate
 from shadowlab.stats.jackknife import Jackknife
 from shadowlab.stats.nonlinear import of_positive
 
+_BATCHES = 10
 
-def purity(record: Record, qubits: Qubits | None = None, *, method: str = "auto") -> Estimate:
+
+def purity(
+    record: Record,
+    qubits: Qubits | None = None,
+    *,
+    method: str = "auto",
+    prior: Any = None,
+    mitigate: bool = True,
+) -> Estimate:
     """Estimate tr(ρ²) of a subsystem, without bias.
 
     Args:
@@ -26,6 +39,9 @@ def purity(record: Record, qubits: Qubits | None = None, *, method: str = "auto"
         method: "pairs" compares the shots of each setting (Brydges et al. 2019), and does not
             rely on the unitaries being applied exactly. "shadow" compares different settings, and
             works with single shots. "auto" takes "pairs" if every setting has two shots or more.
+        prior: A guess of the state, on all qubits or on the subsystem. A good one shrinks the
+            error bar, and a bad one adds no bias.
+        mitigate: Correct readout errors if the record has a calibration.
 
     Example:
         >>> settings = sl.random_settings(4, 2000, seed=1)
@@ -33,15 +49,15 @@ def purity(record: Record, qubits: Qubits | None = None, *, method: str = "auto"
         >>> round(sl.purity(record, [0, 1]).value, 1)
         0.5
     """
-    view = View.of(record, qubits, "purity")
+    view = View.of(record, qubits, "purity", mitigate=mitigate)
     route = purity_route(view, method)
     if route == "pairs":
-        return view.mean_of(routes.pair_purities, routes.pair_cost(view))
-    return purity_jackknife(view, [view.qubits], route).estimate()[0]
+        return view.for_pairs().mean_of(*_pair_task(view, Prior.of(prior, view)))
+    return purity_jackknife(view, [view.qubits], route, prior).estimate()[0]
 
 
 def all_purities(
-    record: Record, qubits: Qubits | None = None, *, method: str = "auto"
+    record: Record, qubits: Qubits | None = None, *, method: str = "auto", mitigate: bool = True
 ) -> SubsystemEstimates:
     """Estimate the purity of all 2^n subsets of `qubits` at once; arguments as in `purity`.
 
@@ -52,21 +68,26 @@ def all_purities(
         >>> round(purities[0, 2].value, 1), purities.value.shape
         (0.5, (16,))
     """
-    view = View.of(record, qubits, "all_purities")
+    view = View.of(record, qubits, "all_purities", mitigate=mitigate)
     route = purity_route(view, method)
     if route == "pairs":
         found = routes.all_pair_means(view, 0.5, 1.5)
     elif route == "shadow":
         found = routes.all_shadow_purities(view)
     else:
-        found = routes.batch_purities(slices_of(view, fewest=2).coefficients).estimate()
+        found = _on_slices(view).estimate()
     value, stderr = found.value.copy(), found.stderr.copy()
     value[0], stderr[0] = 1, 0  # exact, rather than 1 to rounding
     return SubsystemEstimates(value, stderr, dof=found.dof, qubits=view.qubits)
 
 
 def renyi_entropy(
-    record: Record, qubits: Qubits | None = None, *, method: str = "auto"
+    record: Record,
+    qubits: Qubits | None = None,
+    *,
+    method: str = "auto",
+    prior: Any = None,
+    mitigate: bool = True,
 ) -> Estimate:
     """Estimate the second Rényi entropy −log₂ tr(ρ²), in bits; arguments as in `purity`.
 
@@ -78,12 +99,18 @@ def renyi_entropy(
         >>> round(sl.renyi_entropy(record, [0]).value, 1)
         1.0
     """
-    view = View.of(record, qubits, "renyi_entropy")
-    return _of_purities(view, [view.qubits], method, lambda p: -np.log2(p[:, 0]))
+    view = View.of(record, qubits, "renyi_entropy", mitigate=mitigate)
+    return _of_purities(view, [view.qubits], method, prior, lambda p: -np.log2(p[:, 0]))
 
 
 def mutual_information(
-    record: Record, first: Qubits, second: Qubits, *, method: str = "auto"
+    record: Record,
+    first: Qubits,
+    second: Qubits,
+    *,
+    method: str = "auto",
+    prior: Any = None,
+    mitigate: bool = True,
 ) -> Estimate:
     """Estimate the Rényi mutual information S₂(A) + S₂(B) − S₂(AB), in bits.
 
@@ -91,7 +118,7 @@ def mutual_information(
         record: As in `purity`.
         first: The qubits of A.
         second: The qubits of B, none of them in A.
-        method: As in `purity`.
+        method, prior, mitigate: As in `purity`.
 
     Example:
         >>> settings = sl.random_settings(4, 2000, seed=1)
@@ -100,8 +127,8 @@ def mutual_information(
         1
     """
     a, b = as_parties([first, second], as_record(record).n_qubits, name="the two subsystems")
-    view = View.of(record, a + b, "mutual_information")
-    return _of_purities(view, [a, b, a + b], method, lambda p: np.log2(p) @ [-1, -1, 1])
+    view = View.of(record, a + b, "mutual_information", mitigate=mitigate)
+    return _of_purities(view, [a, b, a + b], method, prior, lambda p: np.log2(p) @ [-1, -1, 1])
 
 
 def purity_route(view: View, method: str) -> str:
@@ -121,20 +148,40 @@ def purity_route(view: View, method: str) -> str:
     return method
 
 
-def purity_jackknife(view: View, subsystems: Sequence[Sequence[int]], route: str) -> Jackknife:
+def purity_jackknife(
+    view: View, subsystems: Sequence[Sequence[int]], route: str, prior: Any = None
+) -> Jackknife:
     """The purities of subsystems of the view, jackknifed over the same units."""
+    guess, views = Prior.of(prior, view), [view.on(part) for part in subsystems]
+    if route == "pairs":
+        return view.aligned([(v, v.for_pairs().jackknife(*_pair_task(v, guess))) for v in views])
+    if route == "shadow" and guess is None:
+        return view.aligned([(v, routes.shadow_purity(v)) for v in views])
     if route == "slices":
-        masks = [sum(1 << view.qubits[::-1].index(q) for q in part) for part in subsystems]
-        purities = routes.batch_purities(slices_of(view, fewest=2).coefficients)
-        return purities.map(lambda rows: rows[:, masks])
-    views = [view.on(part) for part in subsystems]
-    if route == "shadow":
-        return Jackknife.stack([routes.shadow_purity(part) for part in views])
-    return Jackknife.stack([v.jackknife(routes.pair_purities, routes.pair_cost(v)) for v in views])
+        every = _on_slices(view)
+    else:
+        every = batch_jackknife(
+            view, routes.batch_purities, batches=_BATCHES, copies=2, prior=prior
+        )
+    masks = [sum(1 << view.qubits[::-1].index(q) for q in part) for part in subsystems]
+    return every.map(lambda rows: rows[:, masks])
+
+
+def _pair_task(view: View, prior: Prior | None) -> tuple[Callable[[Chunk], Array], Cost]:
+    task = routes.pair_purities, routes.pair_cost(view)
+    return task if prior is None else steadied(*task, view, prior, prior)
+
+
+def _on_slices(view: View) -> Jackknife:
+    return jackknife_of(view, slices_of(view, fewest=2).coefficients, routes.batch_purities, 2)
 
 
 def _of_purities(
-    view: View, parts: Sequence[Sequence[int]], method: str, function: Callable[[Array], Array]
+    view: View,
+    parts: Sequence[Sequence[int]],
+    method: str,
+    prior: Any,
+    function: Callable[[Array], Array],
 ) -> Estimate:
-    purities = purity_jackknife(view, parts, purity_route(view, method))
+    purities = purity_jackknife(view, parts, purity_route(view, method), prior)
     return of_positive(purities, function, view.purpose, "purity")

@@ -38,7 +38,9 @@ def _pair_costs(width: int, shots: float, corrected: bool) -> tuple[float, float
 
 
 def pair_cost(view: View) -> Cost:
-    return Cost(50 + min(_pair_costs(view.width, view.mean_shots, False)), 16 * view.width)
+    return Cost(
+        50 + min(_pair_costs(view.width, view.mean_shots, bool(view.readout))), 16 * view.width
+    )
 
 
 def pair_means(constant: float, slope: float, chunk: Chunk) -> Array:
@@ -62,9 +64,9 @@ def all_pair_means(view: View, constant: float, slope: float) -> Estimate:
     size = 1 << view.width
     require_memory(8 * size * (12 + 7 * worker_count()), f"{view.purpose} on {view.width} qubits")
     cost = Cost((1 + view.width / 4) * size, 16 * view.width, fewest=16)
-    if view.width <= lanes.WIDEST:
+    if view.width <= lanes.WIDEST and view.readout is None:
         cost = Cost(size, 16 * view.width, fewest=256)
-    return view.mean(partial(_square_moments, constant, slope), cost)
+    return view.for_pairs().mean(partial(_square_moments, constant, slope), cost)
 
 
 def _square_moments(constant: float, slope: float, chunk: Chunk) -> Moments:
@@ -144,11 +146,11 @@ def _direct_overlap(others: Array, owners: Array, weights: Array, chunk: Chunk) 
     return chunk.mean_over_shots(cross_sums(_columns(chunk), own, others, owners, weights))
 
 
-def batch_purities(batches: Array) -> Jackknife:
-    """The purity of every subset, from independent estimates (batches, 4^n) of the coefficients."""
+def batch_purities(batches: Array) -> Array:
+    """Jackknife rows of every subset's purity, from independent coefficients (batches, 4^n)."""
     count, total = len(batches), batches.sum(axis=0)
     overlaps = np.concatenate([sum_by_support((b * (total - b))[None]) for b in batches])
     overlaps = _sum_over_subsets(overlaps)
     pairs = overlaps.sum(axis=0, keepdims=True)
     left_out = (pairs - 2 * overlaps) / ((count - 1) * (count - 2) or np.nan)
-    return Jackknife(np.concatenate([pairs / (count * (count - 1)), left_out]), np.ones(count))
+    return np.concatenate([pairs / (count * (count - 1)), left_out])

@@ -1,6 +1,7 @@
 """Dense classical shadows, kept as their coefficients tr(ρP) over all Pauli strings."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -49,24 +50,32 @@ def require_dense(view: View, arrays: float) -> None:
     require_memory(needed, f"{view.purpose} on {view.width} qubits")
 
 
-def shadow_sums(view: View, groups: Sequence[Rows] | None = None) -> Array:
-    """(groups, 4^qubits): the sum of the shadows of the settings in each group."""
+def shadow_sums(
+    view: View, groups: Sequence[Rows] | None = None, less: Callable[[Chunk], Array] | None = None
+) -> Array:
+    """(groups, 4^qubits): the sum of the shadows of the settings in each group.
+
+    Args:
+        less: Gives what to subtract from the correlators of each setting.
+    """
     count = len(groups or [None])
     require_dense(view, count)
     sums = np.zeros((count, 4**view.width))
     # Each task returns 4^n numbers, so it must have work enough to be worth them.
     cost = Cost(dense_cost(view), fewest=min(4096, 2 * 2**view.width))
     with single_threaded_blas():
-        for group, part in view.map_groups(_shadow_sum, cost, groups):
+        for group, part in view.map_groups(partial(_shadow_sum, less), cost, groups):
             sums[group] += part
     return sums
 
 
-def _shadow_sum(chunk: Chunk) -> Array:
+def _shadow_sum(less: Callable[[Chunk], Array] | None, chunk: Chunk) -> Array:
     width = len(chunk.qubits)
     total, inverse = np.zeros(4**width), subset_powers(3, width)
     for block in blocks_of(chunk):
         values = block.correlators()
+        if less is not None:
+            values -= less(block)
         values *= inverse
         if (codes := block.codes) is not None:
             add_coded(total, values, codes)

@@ -1,24 +1,27 @@
 """A record as an estimator sees it, and the averages over its independent units."""
 
+import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from shadowlab.base.checks import as_qubits
+from shadowlab.base.checks import as_qubits, show
 from shadowlab.base.errors import InputError
 from shadowlab.base.parallel import ordered_map
 from shadowlab.base.types import Array, Qubits
+from shadowlab.data.calibration import rows_by_label
 from shadowlab.data.outcomes import take_settings
 from shadowlab.data.recognition import DESIGNED_ENSEMBLES, RANDOM_ENSEMBLES
 from shadowlab.data.record import Record, as_record
 from shadowlab.estimators.chunk import NO_LEVELS, Chunk
+from shadowlab.estimators.readout import Readout
 from shadowlab.stats.estimate import Estimate
 from shadowlab.stats.jackknife import Jackknife
-from shadowlab.stats.moments import Moments, merge
+from shadowlab.stats.moments import Moments, mean_of_clusters, merge
 
 Result = TypeVar("Result")
 Rows = slice | Array
@@ -28,6 +31,7 @@ LOCAL_ENSEMBLES = RANDOM_ENSEMBLES + DESIGNED_ENSEMBLES
 _CHUNK_BYTES = 2**23
 _SHORTEST_TASK, _LONGEST_TASK = 3e5, 5e7  # nanoseconds
 _MOST_JACKKNIFE_UNITS = 2000
+_FEWEST_CLUSTERS = 10
 
 
 class Cost(NamedTuple):
@@ -48,11 +52,18 @@ class View:
 
     Attributes:
         purpose: The name of the public function, for messages and the progress bar.
+        readout: The correction, if any.
+        clustered: Whether the independent units are iterations, each with a measured calibration
+            of its own. Otherwise the calibration's error is propagated by `perturbed`.
+        pairs: Whether outcomes of one setting will be multiplied.
     """
 
     record: Record
     qubits: tuple[int, ...]
     purpose: str
+    readout: Readout | None = None
+    clustered: bool = False
+    pairs: bool = False
 
     @classmethod
     def of(
@@ -62,6 +73,7 @@ class View:
         purpose: str,
         *,
         ensembles: Sequence[str] = LOCAL_ENSEMBLES,
+        mitigate: bool = True,
     ) -> "View":
         """Check the arguments that every estimator takes."""
         record = as_record(record)
@@ -70,7 +82,32 @@ class View:
             raise InputError(
                 f'{purpose} is not valid on "{record.ensemble}" settings. It needs one of {listed}.'
             )
-        return cls(record, as_qubits(qubits, record.n_qubits), purpose)
+        if not isinstance(mitigate, bool | np.bool_):
+            raise InputError(f"mitigate must be True or False, but is {show(mitigate)}.")
+        view = cls(record, as_qubits(qubits, record.n_qubits), purpose)
+        if not mitigate or (readout := Readout.of(record, view.qubits)) is None:
+            return view
+        many = len(readout.labels) >= _FEWEST_CLUSTERS and bool(readout.covariance.any())
+        return replace(view, readout=readout, clustered=many and not view.is_designed)
+
+    def for_pairs(self) -> "View":
+        return replace(self, pairs=True)
+
+    def calibration_steps(self) -> list[tuple[int, tuple[float, float]]]:
+        """Independent errors of the calibration that the units do not show: qubit and step."""
+        if self.readout is None or self.clustered:
+            return []
+        return [(qubit, step) for qubit in self.qubits for step in self.readout.steps(qubit)]
+
+    def perturbed(self) -> Iterator["View"]:
+        """The view under each of `calibration_steps`."""
+        for qubit, step in self.calibration_steps():
+            assert self.readout is not None
+            yield replace(self, readout=self.readout.moved(qubit, step))
+
+    def clusters(self) -> list[Array]:
+        """The settings of each iteration."""
+        return rows_by_label(self.record._iterations)[1]
 
     def on(self, qubits: Sequence[int]) -> "View":
         """The same view of some of its qubits."""
@@ -101,7 +138,11 @@ class View:
     def chunk(self, rows: Rows) -> Chunk:
         settings, shots = self.record.settings._take(rows), take_settings(self.record._shots, rows)
         positions = np.arange(rows.start, rows.stop) if isinstance(rows, slice) else rows
-        return Chunk(settings, shots, self.qubits, NO_LEVELS, positions)
+        levels = NO_LEVELS
+        if self.readout is not None:
+            iterations = self.record._iterations[rows]
+            levels = self.readout.levels(iterations, list(self.qubits), pairs=self.pairs)
+        return Chunk(settings, shots, self.qubits, levels, positions)
 
     def map(self, function: Callable[[Chunk], Result], cost: Cost) -> Iterator[Result]:
         """`function` of each chunk of settings, in order."""
@@ -125,11 +166,27 @@ class View:
         each = cost.nanoseconds + 2 * self.mean_shots + 1
         duration = min(max(each * self.record.n_settings / 8, _SHORTEST_TASK), _LONGEST_TASK)
         memory = cost.memory + self.mean_shots * self.record._shots.words[:1].nbytes
+        memory += 16 * self.width * (self.readout is not None)
         return max(math.ceil(min(duration / each, _CHUNK_BYTES / memory)), cost.fewest)
 
     def mean(self, function: Callable[[Chunk], Moments], cost: Cost) -> Estimate:
         """The mean over settings, from the moments of each chunk."""
-        return merge(self.map(function, cost)).estimate()
+        found = self.average(self.map_units(function, cost))
+        variance = np.square(found.stderr)
+        for view in self.perturbed():
+            variance = variance + np.abs(merge(view.map(function, cost)).mean - found.value) ** 2
+        return replace(found, stderr=np.sqrt(variance))
+
+    def map_units(
+        self, function: Callable[[Chunk], Result], cost: Cost
+    ) -> Iterator[tuple[int, Result]]:
+        """`map_groups` over the clusters, if there are any."""
+        return self.map_groups(function, cost, self.clusters() if self.clustered else None)
+
+    def average(self, parts: Iterable[tuple[int, Moments]]) -> Estimate:
+        """The mean from the moments that `map_units` gave."""
+        groups = merged_groups(parts)
+        return mean_of_clusters(groups) if self.clustered else merge(groups).estimate()
 
     def mean_of(self, function: Callable[[Chunk], Array], cost: Cost) -> Estimate:
         """The mean over settings, from values (settings, ...) for each chunk."""
@@ -137,6 +194,8 @@ class View:
 
     def units(self) -> Array:
         """(settings,): the jackknife unit of each. Many settings share units, at random."""
+        if self.clustered:
+            return np.unique(self.record._iterations, return_inverse=True)[1]
         count = self.record.n_settings
         units = np.arange(count, dtype=np.int32)
         if count > _MOST_JACKKNIFE_UNITS:
@@ -153,7 +212,25 @@ class View:
                 sums = np.zeros((len(sizes), *values.shape[1:]), values.dtype)
             np.add.at(sums, units[done : done + len(values)], values)
             done += len(values)
-        return Jackknife.of_mean(sums, sizes)
+        found, task = Jackknife.of_mean(sums, sizes), partial(_moments_of, function)
+        moved = [merge(view.map(task, cost)).mean for view in self.perturbed()]
+        return found.shifted([mean - found.rows[0] for mean in moved])
+
+    def aligned(self, parts: Sequence[tuple["View", Jackknife]]) -> Jackknife:
+        """Stack statistics of subsystems of this view, each from a view of its own."""
+        steps, columns = self.calibration_steps(), []
+        for view, part in parts:
+            first = 1 + len(part.sizes)
+            own = {step: first + i for i, step in enumerate(view.calibration_steps())}
+            rows = [*range(first), *(own.get(step, 0) for step in steps)]
+            columns.append(replace(part, rows=part.rows[rows]))
+        return Jackknife.stack(columns)
+
+
+def merged_groups(parts: Iterable[tuple[int, Moments]]) -> Iterator[Moments]:
+    """The moments of each group, from the numbered parts that `map_groups` gave."""
+    for _, group in itertools.groupby(parts, lambda part: part[0]):
+        yield merge(moments for _, moments in group)
 
 
 def split_rows(rows: Rows, size: int) -> list[Rows]:

@@ -9,11 +9,12 @@ from pathlib import Path
 
 import numpy as np
 
-from shadowlab.base.checks import check_shape, show
+from shadowlab.base.checks import as_numbers, check_shape, show
 from shadowlab.base.errors import InputError
 from shadowlab.base.files import atomic_write
 from shadowlab.base.types import Array, FilePath
 from shadowlab.data.axes import axes_of, codes_of
+from shadowlab.data.calibration import Calibration, known_calibration
 from shadowlab.data.outcomes import Shots
 from shadowlab.data.recognition import DESIGNED_ENSEMBLES, RANDOM_ENSEMBLES, is_grid
 from shadowlab.data.record import Record, as_record, assemble
@@ -44,6 +45,7 @@ def read_record(path: Path) -> Record:
         if kind != _KIND:
             raise _UnknownError(f"data of the kind {show(kind)}")
         record = _take_record(content, "")
+        record = record.with_calibration(_take_calibration(content, record.n_qubits))
         if content:
             raise _UnknownError(", ".join(map(repr, sorted(content)[:5])))
     except _UnknownError as error:
@@ -61,12 +63,36 @@ def checksum(record: Record) -> str:
 def content_of(record: Record) -> Content:
     """The table of a record. Its arrays are shared, not copied."""
     settings = {f"settings/{k}": v for k, v in _settings_content(record.settings).items()}
-    return settings | {
+    content = settings | {
         "outcomes": record._shots.words,
         "offsets": record._shots.offsets,
         "iterations": record._iterations,
         "metadata": record._metadata,
     }
+    if record.calibration is None:
+        return content
+    return content | {f"calibration/{k}": v for k, v in _calibration(record.calibration).items()}
+
+
+def _calibration(calibration: Calibration) -> Content:
+    if calibration.record is not None:
+        return content_of(calibration.record)
+    content: Content = {"labels": calibration._labels, "slope": calibration._slope}
+    return content if calibration._offset is None else content | {"offset": calibration._offset}
+
+
+def _take_calibration(content: Content, width: int) -> Calibration | None:
+    if "calibration/outcomes" in content:
+        return Calibration.from_record(_take_record(content, "calibration/"))
+    if "calibration/labels" not in content:
+        return None
+    labels = _take_array(content, "calibration/labels", "int64", ("iterations",))
+
+    def table(name: str) -> Array:
+        return as_numbers(name, _take_array(content, name, "float64", (len(labels), width)))
+
+    offset = table("calibration/offset") if "calibration/offset" in content else None
+    return known_calibration(table("calibration/slope"), offset, labels)
 
 
 def _is_record_file(path: Path) -> bool:

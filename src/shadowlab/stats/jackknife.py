@@ -15,8 +15,11 @@ _LONGEST_COVARIANCE = 256
 class Jackknife:
     """Row 0 of `rows` is the statistic on all units; row 1 + u leaves unit u out.
 
+    Any rows after those are the statistic on all units when an uncertain input that they share
+    is moved by one standard error, one row for each independent input.
+
     Attributes:
-        rows: (1 + units, ...).
+        rows: (1 + units + shared inputs, ...).
         sizes: (units,), the number of samples in each unit.
     """
 
@@ -43,8 +46,13 @@ class Jackknife:
             rows = np.asarray(function(self.rows))
         return Jackknife(np.where(np.isfinite(rows), rows, np.nan), self.sizes)
 
+    def shifted(self, shifts: Sequence[Array]) -> "Jackknife":
+        """With the changes of the statistic that further uncertain inputs would make."""
+        moved = [(self.rows[0] + shift)[None] for shift in shifts]
+        return Jackknife(np.concatenate([self.rows, *moved]), self.sizes)
+
     def estimate(self) -> Estimate:
-        value, left_out = self.rows[0], self.rows[1:]
+        value, left_out = self.rows[0], self.rows[1 : 1 + len(self.sizes)]
         # Busing, Meijer and van der Leeden's delete-m jackknife; the usual one for equal sizes.
         share = self.sizes / self.sizes.sum()
         column = (-1, *[1] * value.ndim)
@@ -52,6 +60,7 @@ class Jackknife:
         pseudo = pseudo - np.tensordot(share, pseudo, 1)
         with np.errstate(all="ignore"):
             scaled = pseudo * np.sqrt(share / (1 - share) / len(share)).reshape(column)
+        scaled = np.concatenate([scaled, self.rows[1 + len(self.sizes) :] - value])
         short = value.ndim == 1 and len(value) <= _LONGEST_COVARIANCE
         return Estimate(
             value,

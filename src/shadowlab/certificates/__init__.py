@@ -1,0 +1,1 @@
+"""Separability bounds, tests against them, and budgets for those tests."""

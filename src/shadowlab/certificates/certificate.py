@@ -1,0 +1,75 @@
+"""The outcome of a test for entanglement."""
+
+import html
+from dataclasses import dataclass
+
+from shadowlab.stats.estimate import Estimate
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Certificate:
+    """A claim, and whether the data establish it. Failing to certify never shows the opposite.
+
+    Attributes:
+        claim: What was tested for, as a sentence.
+        certified: Whether the data establish the claim.
+        confidence: If the claim is false, it is certified with probability 1 − confidence or less.
+        rigorous: True for a finite-sample proof, and False for a normal approximation.
+        assumptions: What the claim rests on.
+        estimate: The measured quantity that the test is about, if there is one.
+        bound: The value that this quantity had to pass, if there is one.
+
+    Example:
+        >>> sl.Certificate(
+        ...     claim="The state is entangled.", certified=False, confidence=0.95, rigorous=True
+        ... )
+        Not certified at 95% confidence: "The state is entangled." This does not show the opposite.
+    """
+
+    claim: str
+    certified: bool
+    confidence: float
+    rigorous: bool
+    assumptions: tuple[str, ...] = ()
+    estimate: Estimate | None = None
+    bound: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "certified", bool(self.certified))
+
+    def __bool__(self) -> bool:
+        return self.certified
+
+    def _headline(self) -> str:
+        level = f"{100 * self.confidence:.10g}% confidence"
+        if not self.certified:
+            return f'Not certified at {level}: "{self.claim}" This does not show the opposite.'
+        kind = "rigorous" if self.rigorous else "normal approximation"
+        return f"Certified at {level} ({kind}): {self.claim}"
+
+    def __repr__(self) -> str:
+        return "\n".join([self._headline(), *(f"  Assumes: {a}" for a in self.assumptions)])
+
+    def _repr_html_(self) -> str:
+        items = "".join(f"<li>Assumes: {html.escape(a)}</li>" for a in self.assumptions)
+        return f"<p><b>{html.escape(self._headline())}</b></p><ul>{items}</ul>"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class DepthCertificate(Certificate):
+    """A certificate of entanglement depth.
+
+    Attributes:
+        depth: At least this many qubits are entangled with one another; 1 if nothing is certified.
+    """
+
+    depth: int
+
+
+def depth_claim(depth: int, n_qubits: int) -> str:
+    """The claim for a certified depth; for depth 1, the weakest claim, which failed."""
+    if depth <= 1:
+        return "The state is entangled."
+    if depth == n_qubits:
+        return f"All {n_qubits} qubits are genuinely multipartite entangled."
+    return f"The entanglement depth is at least {depth} of {n_qubits} qubits."

@@ -1,0 +1,112 @@
+"""Putting records of the same state together; see `Record.join`."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.errors import InputError, warn
+from shadowlab.data.calibration import Calibration
+from shadowlab.data.outcomes import Shots, offsets_of, take_settings
+from shadowlab.data.recognition import DESIGNED_ENSEMBLES
+from shadowlab.data.record import Record, assemble
+
+
+def join(parts: Sequence[Record]) -> Record:
+    first = parts[0]
+    for other in parts[1:]:
+        designed = {first.ensemble, other.ensemble} <= set(DESIGNED_ENSEMBLES)
+        if other.n_qubits != first.n_qubits or not (designed or other.ensemble == first.ensemble):
+            raise InputError(f"Cannot join {first} and {other}: qubits or ensembles differ.")
+    calibration = first.calibration
+    if any(other.calibration != calibration for other in parts):
+        parts = _with_labels_apart(parts)
+        calibration = _joined_calibration([part.calibration for part in parts if part.calibration])
+    return replace(_joined_data(parts), calibration=calibration)
+
+
+def _joined_data(parts: Sequence[Record]) -> Record:
+    first, rest = parts[0], parts[1:]
+    words = np.concatenate([part._shots.words for part in parts])
+    shots = Shots(words, offsets_of(np.concatenate([part.shots for part in parts])))
+    metadata = _merged_metadata([part.metadata for part in parts])
+    if all(first._has_plan_of(other) for other in rest):
+        _warn_of_copies(parts)
+        order = np.arange(len(parts) * first.n_settings).reshape(len(parts), -1).T.ravel()
+        words, offsets = take_settings(shots, order)
+        pooled = Shots(words, offsets[:: len(parts)].copy())
+        return assemble(first.settings, pooled, first._iterations, metadata)
+    settings = first.settings._followed_by([other.settings for other in rest])._after_cut()
+    return assemble(settings, shots, np.concatenate([p._iterations for p in parts]), metadata)
+
+
+def _with_labels_apart(parts: Sequence[Record]) -> list[Record]:
+    """Labels under which each record keeps its own calibration."""
+    moved, used = [], np.empty(0, np.int64)
+    for position, part in enumerate(parts):
+        own, present = part.calibration, np.unique(part._iterations)
+        if own is None or len(own._labels) < len(present):
+            has = "none" if own is None else "one for several iterations"
+            raise InputError(
+                f"The records have different calibrations, and record {position} has {has}. "
+                "Remove them with with_calibration(None), join, and attach one for all."
+            )
+        labels = present if len(own._labels) == 1 else own._labels
+        shift = used.max() + 1 - labels.min() if np.isin(labels, used).any() else 0
+        used = np.concatenate([used, labels + shift])
+        source = own.record
+        if source is not None:
+            change = labels[0] - own._labels[0] + shift
+            source = replace(source, _iterations=source._iterations + change)
+        own = replace(own, record=source, _labels=labels + shift)
+        moved.append(replace(part, _iterations=part._iterations + shift, calibration=own))
+    return moved
+
+
+def _joined_calibration(parts: Sequence[Calibration]) -> Calibration:
+    if len({(part.record is None, part._offset is None) for part in parts}) > 1:
+        raise InputError(
+            "Cannot join records whose calibrations are of different kinds (measured, known G, "
+            "known error rates). Give all of them the same kind."
+        )
+    if sources := [part.record for part in parts if part.record is not None]:
+        return Calibration.from_record(join(sources))
+    order = np.concatenate([part._labels for part in parts]).argsort()
+    names = ["_labels", "_slope", "_covariance"] + ["_offset"] * (parts[0]._offset is not None)
+    arrays: Any = {n: np.concatenate([getattr(part, n) for part in parts])[order] for n in names}
+    return replace(parts[0], **arrays)
+
+
+def _warn_of_copies(parts: Sequence[Record]) -> None:
+    """Pooling a record with its own copy pairs each shot with itself, which inflates purity."""
+    seen: dict[bytes, int] = {}
+    for position, part in enumerate(parts):
+        words, offsets = part._shots
+        earlier = seen.setdefault(
+            hashlib.sha256(np.ascontiguousarray(words).data).digest(), position
+        )
+        if earlier == position:
+            continue
+        # Honest runs can agree where the outcomes are nearly certain.
+        changes = (words[1:] != words[:-1]).any(axis=1)
+        if len(words) > len(offsets) - 1:
+            changes[offsets[1:-1] - 1] = False
+        if part is parts[earlier] or (changes.sum() >= 20 and part.ensemble != "fixed"):
+            warn(
+                f"Records {earlier} and {position} hold the very same shots. A copy is not new "
+                "data, and biases estimates and error bars; join each record once."
+            )
+
+
+def _merged_metadata(tables: list[dict[str, Any]]) -> dict[str, Any]:
+    merged = {}
+    for key in dict.fromkeys(key for table in tables for key in table):
+        values = [table.get(key) for table in tables]
+        merged[key] = values[0] if all(value == values[0] for value in values) else values
+    notes = [table.get("notes", []) for table in tables]
+    if "notes" in merged and all(isinstance(part, list) for part in notes):
+        every = [note for part in notes for note in part]
+        merged["notes"] = [note for i, note in enumerate(every) if note not in every[:i]]
+    return merged

@@ -1,0 +1,137 @@
+"""Common randomized measurements (Vermersch et al. 2024; Vitale et al. 2024, eq. 6).
+
+What a guessed state would have given under the same settings is subtracted, and its exact value is
+added back. That has no bias whatever the guess, and a good guess removes the noise of the settings.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.errors import InputError
+from shadowlab.base.memory import require_memory
+from shadowlab.base.types import Array
+from shadowlab.data.observables import TermTable
+from shadowlab.estimators.chunk import Chunk
+from shadowlab.estimators.shadows import expected_correlators, subset_powers
+from shadowlab.estimators.view import Cost, View
+from shadowlab.kernels.pauli_basis import coefficients_of
+from shadowlab.kernels.rotations import rotated_weights
+from shadowlab.kernels.subsets import transform_rows
+from shadowlab.states.convert import as_state
+from shadowlab.states.state import State, split_vector
+
+Correlators = Callable[[Chunk], Array]
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A state, and the qubit of the record that each of its qubits describes."""
+
+    state: State
+    qubits: tuple[int, ...]
+
+    @classmethod
+    def of(cls, prior: Any, view: View) -> "Prior | None":
+        """None also on designed settings, which have no noise for a prior to remove."""
+        if prior is None:
+            return None
+        state, n = as_state(prior, name="prior"), view.record.n_qubits
+        if state.n_qubits not in (n, view.width):
+            subsystem = f", or the {view.width} asked about" * (view.width < n)
+            raise InputError(
+                f"prior has {state.n_qubits} qubits, but must have the record's {n}{subsystem}."
+            )
+        qubits = tuple(range(n)) if state.n_qubits == n else view.qubits
+        return None if view.is_designed else cls(state, qubits)
+
+    def places(self, qubits: Sequence[int]) -> tuple[int, ...]:
+        return tuple(self.qubits.index(qubit) for qubit in qubits)
+
+    def coefficients(self, qubits: Sequence[int]) -> Array:
+        return coefficients_of(self.state.density_matrix(self.places(qubits)))
+
+    def correlators(self, qubits: Sequence[int]) -> Correlators:
+        """What `Chunk.correlators` averages to on this state, without readout errors."""
+        base, share, shrink = self.state._without_noise()
+        places = self.places(qubits)
+        if not base._is_pure or len(places) < base.n_qubits:
+            return partial(expected_correlators, self.coefficients(qubits))
+        require_memory(200 << len(places), f"A prior on {len(places)} qubits")
+        mixing = np.ones((1, len(places), 2, 2))
+        mixing[0, :, 1] = np.outer(np.broadcast_to(shrink, len(places))[list(places)], [1, -1])
+        vector = np.ascontiguousarray(split_vector(base.vector(), places)).ravel()
+        return partial(_of_vector, vector, mixing, share)
+
+
+def _of_vector(vector: Array, mixing: Array, share: float, chunk: Chunk) -> Array:
+    values = rotated_weights(vector, np.array(chunk.settings.unitaries))
+    transform_rows(values, mixing)
+    values[:, 1:] *= share
+    return values
+
+
+def _noise_of_overlap(first: Correlators, second: Correlators, exact: float, chunk: Chunk) -> Array:
+    width, one = len(chunk.qubits), first(chunk)
+    product = one * (one if second is first else second(chunk))
+    noise: Array = product @ subset_powers(3, width) / 2**width - exact
+    return noise
+
+
+def _less(function: Callable[[Chunk], Array], noise: Correlators, chunk: Chunk) -> Array:
+    values: Array = function(chunk) - noise(chunk)
+    return values
+
+
+def steadied(
+    function: Callable[[Chunk], Array], cost: Cost, view: View, prior: Prior, other: Prior
+) -> tuple[Callable[[Chunk], Array], Cost]:
+    """Take the noise that the prior foresees out of an estimator of tr(ρ · other)."""
+    first = prior.correlators(view.qubits)
+    second = first if other is prior else other.correlators(view.qubits)
+    if prior.qubits == other.qubits:
+        exact = prior.state.overlap(other.state, prior.places(view.qubits))
+    else:
+        exact = prior.coefficients(view.qubits) @ other.coefficients(view.qubits) / 2**view.width
+    size = 2**view.width
+    cost = Cost(cost.nanoseconds + 4 * view.width * size, cost.memory + 32 * size)
+    return partial(_less, function, partial(_noise_of_overlap, first, second, exact)), cost
+
+
+def noise_of_terms(table: TermTable, count: int, view: View, prior: Prior) -> Correlators:
+    """For each setting, how far the prior's shadow is from its exact value of each observable."""
+    exact = prior.state._pauli_values(table._replace(qubits=np.array(prior.places(table.qubits))))
+    supports: dict[tuple[int, ...], list[int]] = {}
+    for term in np.flatnonzero(np.diff(table.starts)):
+        qubits = table.qubits[table.starts[term] : table.starts[term + 1]]
+        supports.setdefault(tuple(qubits.tolist()), []).append(int(term))
+    coded = view.chunk(slice(0, 1)).codes is not None
+    parts = []
+    for support, terms in supports.items():
+        tensor = None  # on Pauli axes, a string meets no other of its support
+        if not coded:
+            every = prior.coefficients(support).reshape((4,) * len(support))
+            tensor = every[(slice(1, None),) * len(support)].ravel()
+        parts.append(([view.qubits.index(qubit) for qubit in support], terms, tensor))
+    return partial(_noise_of_terms, table, exact, parts, count)
+
+
+def _noise_of_terms(table: TermTable, exact: Array, parts: Any, count: int, chunk: Chunk) -> Array:
+    axes, noise = chunk.settings.axes, np.zeros((len(chunk), count))
+    for columns, terms, tensor in parts:
+        if tensor is not None:
+            expected = axes[:, columns[0]] @ tensor.reshape(3, -1)
+            for column in columns[1:]:
+                expected = np.einsum(
+                    "ra,rab->rb", axes[:, column], expected.reshape(len(axes), 3, -1)
+                )
+        for term in terms:
+            bases = table.bases[table.starts[term] : table.starts[term + 1]]
+            along = axes[:, columns, bases].prod(axis=1)
+            mean = along * exact[term] if tensor is None else expected[:, 0]
+            shadow = 3.0 ** len(columns) * along * mean
+            noise[:, table.owners[term]] += table.weights[term] * (shadow - exact[term])
+    return noise
