@@ -113,6 +113,13 @@ def as_qubits(qubits: Qubits | None, n_qubits: int, *, name: str = "qubits") -> 
     return tuple(int(qubit) for qubit in listed)
 
 
+def as_pair(pair: Any, n_qubits: int, *, name: str) -> tuple[int, int]:
+    qubits = as_qubits([] if pair is None else pair, n_qubits, name=name)
+    if len(qubits) != 2:
+        raise InputError(f"{name} must be two qubits, as (0, 1), but is {show(pair)}.")
+    return qubits[0], qubits[1]
+
+
 def as_parties(
     parties: Iterable[Qubits], n_qubits: int, *, name: str = "parties"
 ) -> tuple[tuple[int, ...], ...]:

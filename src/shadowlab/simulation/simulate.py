@@ -47,7 +47,7 @@ def simulate(
     settings = as_settings(settings)
     n_qubits = settings.n_qubits
     readout = as_readout_error(readout_error, n_qubits)
-    offsets = _as_offsets(shots, settings)
+    offsets = as_offsets(shots, settings)
     rng = as_generator(seed)
     base, noise = split_noise(as_state(state, n_qubits), readout)
     sampler = sampler_for(base, settings, offsets[-1] / len(settings))
@@ -71,7 +71,7 @@ def simulate(
     return assemble(settings, Shots(words, offsets))
 
 
-def _as_offsets(shots: Any, settings: Settings) -> Array:
+def as_offsets(shots: Any, settings: Settings) -> Array:
     if np.isscalar(shots) or shots is None:
         counts: Any = as_count("shots", shots)
         total = counts * len(settings)
