@@ -83,7 +83,7 @@ def test_equals_robust_common_shadows(shots, prior):
         assert (found.value, found.stderr) == pytest.approx(ref.jackknife(statistic, shadows))
 
 
-def experiment(state, ensemble, iterations, calibration_size, seed, n_settings=810):
+def experiment(state, ensemble, iterations, calibration_size, seed):
     rng, n = np.random.default_rng(seed), state.n_qubits
 
     def run(state, count, shots):
@@ -93,7 +93,8 @@ def experiment(state, ensemble, iterations, calibration_size, seed, n_settings=8
             bits, settings=settings, iterations=np.arange(count) % iterations
         )
 
-    return run(state, n_settings, 50).with_calibration(run(sl.states.zero(n), *calibration_size))
+    size = (9, 2000) if ensemble == "grid" else (810, 50)
+    return run(state, *size).with_calibration(run(sl.states.zero(n), *calibration_size))
 
 
 @pytest.mark.parametrize(
@@ -118,7 +119,9 @@ def test_error_bars_include_the_calibration(ensemble, iterations, calibration_si
         found = [*sl.expectation(record, observables), sl.fidelity(record, target)]
         found += [sl.purity(record), sl.all_purities(record)[1]]
         found += [sl.mutual_information(record, 0, 1)]
-        scores.append([(f.value - t) / f.stderr for f, t in zip(found, truth, strict=True)])
+        # Student's t has a variance of dof/(dof − 2).
+        errors = [f.stderr / np.sqrt(1 - 2 / f.dof) for f in found]
+        scores.append((np.array([f.value for f in found]) - truth) / errors)
     assert (np.abs(np.mean(scores, axis=0)) < 0.35).all()
     assert (np.abs(np.std(scores, axis=0) - 1) < 0.25).all()
 
@@ -154,6 +157,6 @@ def test_refusals_and_raw_values():
 
 
 def test_many_short_calibrations_draw_a_warning():
-    record = experiment(sl.states.ghz(3), "haar", 40, (800, 10), seed=0)
+    record = experiment(sl.states.ghz(3), "haar", 40, (1600, 30), seed=0)
     with pytest.warns(sl.ShadowlabWarning, match="so short"):
         sl.purity(record)

@@ -147,6 +147,10 @@ class Settings(ABC):
         """Check the label again after settings were picked or joined."""
         return self
 
+    def _doubt(self) -> str | None:
+        """Why the label of a random ensemble is not to be believed, if so."""
+        return None
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LocalSettings(Settings):
@@ -217,7 +221,8 @@ class LocalSettings(Settings):
         return self._labelled(self.ensemble)
 
     def _doubt(self) -> str | None:
-        """Why the label of a random ensemble is not to be believed, if so."""
+        if self.ensemble not in RANDOM_ENSEMBLES:
+            return None
         return recognition.doubt(self.ensemble, self._codes, self._unitaries)
 
     def _labelled(self, ensemble: str | None) -> Self:

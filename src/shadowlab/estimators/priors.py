@@ -103,7 +103,7 @@ def steadied(
 
 def noise_of_terms(table: TermTable, count: int, view: View, prior: Prior) -> Correlators:
     """For each setting, how far the prior's shadow is from its exact value of each observable."""
-    exact = prior.state._pauli_values(table._replace(qubits=np.array(prior.places(table.qubits))))
+    exact = prior.state._pauli_values(table)  # here the prior always covers the whole record
     supports: dict[tuple[int, ...], list[int]] = {}
     for term in np.flatnonzero(np.diff(table.starts)):
         qubits = table.qubits[table.starts[term] : table.starts[term + 1]]

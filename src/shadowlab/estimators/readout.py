@@ -72,10 +72,13 @@ class Readout:
         return levels
 
     def steps(self, qubit: int) -> Iterator[tuple[float, float]]:
-        """Independent changes of a qubit's slope and offset, each by one standard error."""
+        """Independent changes of a qubit's slope and offset, each by one standard error.
+
+        The slope steps down: results go as its inverse, and move more on that side.
+        """
         (slopes, both), (_, offsets) = self.covariance[qubit]
         if slopes:
-            yield slopes**0.5, 0.0 if self.symmetric else both / slopes**0.5
+            yield -(slopes**0.5), 0.0 if self.symmetric else -both / slopes**0.5
             if not self.symmetric:
                 yield 0.0, max(offsets - both**2 / slopes, 0) ** 0.5
 
