@@ -1,0 +1,78 @@
+"""The operator A of a Fisher information, and the basis in which it is diagonal."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.memory import require_memory
+from shadowlab.base.parallel import tracked
+from shadowlab.base.types import Array
+from shadowlab.data.generators import as_phase_generator
+from shadowlab.kernels.packed import pack_in_place, turn_factor
+
+
+@dataclass(frozen=True)
+class Eigenframe:
+    """The eigenvalues of A, and the change to its eigenbasis.
+
+    Attributes:
+        levels: (2^n,), the eigenvalues.
+        turns: For a sum of one-qubit terms, each qubit that needs a rotation, and that rotation.
+        basis: For any other operator that is not diagonal, its eigenvectors as columns.
+    """
+
+    levels: Array
+    turns: tuple[tuple[int, Array], ...] = ()
+    basis: Array | None = None
+
+    @classmethod
+    def of(cls, axis: Any, operator: Any, qubits: Sequence[int], n_qubits: int) -> "Eigenframe":
+        """From a user's `axis` or `operator`, on some `qubits` of a record of `n_qubits`."""
+        generator = as_phase_generator(axis, operator, qubits, n_qubits)
+        observable = generator.observable
+        if observable is None or any(len(string) > 1 for string in observable._terms):
+            return cls._of_matrix(generator.matrix())
+        fields = np.zeros((len(qubits), 3))
+        for string, weight in observable._terms.items():
+            for qubit, letter in string:  # the identity has no factor, and changes no result
+                fields[qubits.index(qubit), letter] = weight
+        return cls._of_fields(fields)
+
+    @classmethod
+    def _of_fields(cls, fields: Array) -> "Eigenframe":
+        """For A = Σ fields[j] · σ_j."""
+        levels, turns = np.zeros(1), []
+        for qubit, field in enumerate(fields):
+            strength = field[2]
+            if field[:2].any():
+                strength = np.hypot.reduce(field)
+                turns.append((qubit, _rotation_onto_z(field / strength)))
+            levels = np.add.outer(levels, [strength, -strength]).ravel()
+        return cls(levels, tuple(turns))
+
+    @classmethod
+    def _of_matrix(cls, matrix: Array) -> "Eigenframe":
+        if np.count_nonzero(matrix) == np.count_nonzero(matrix.diagonal()):
+            return cls(matrix.diagonal().real.copy())
+        require_memory(5 * matrix.nbytes, "Diagonalising the operator")
+        levels, basis = np.linalg.eigh(matrix)
+        return cls(levels, basis=basis)
+
+    def packed(self, coefficients: Array, label: str) -> Array:
+        """(B, 4^n) -> packed matrices (B, 2^n, 2^n) in the eigenbasis, in the same memory."""
+        coefficients = np.require(coefficients, float, ["C", "W"])
+        # One batch at a time, since each passes through a complex matrix of twice its size.
+        for batch in tracked(coefficients, total=len(coefficients), label=label):
+            for qubit, rotation in self.turns:
+                turn_factor(batch, qubit, rotation)
+            pack_in_place(batch, self.basis)
+        return coefficients.reshape(-1, len(self.levels), len(self.levels))
+
+
+def _rotation_onto_z(direction: Array) -> Array:
+    """Right-handed, for a reflection of one qubit would be a partial transpose."""
+    first = np.cross(np.eye(3)[np.abs(direction).argmin()], direction)
+    first /= np.linalg.norm(first)
+    return np.array([first, np.cross(direction, first), direction])
