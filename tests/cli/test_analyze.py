@@ -1,6 +1,8 @@
 import json
+import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import shadowlab as sl
@@ -67,5 +69,26 @@ def test_info_without_a_file_and_version(run):
     assert sl.__version__ in run("--version").out
 
 
-def test_demo_shows_exact_values(run):
-    assert "exact" in run("demo").out
+def test_demo_shows_raw_corrected_and_exact_values(run):
+    assert re.search(r"estimate +raw +exact", run("demo").out)
+
+
+def test_fisher_information_depth_and_fidelity(run):
+    state, settings = sl.states.ghz(3), sl.random_settings(3, 3000, seed=0)
+    record = sl.simulate_experiment(
+        state, settings, shots=100, iterations=10, readout_error=0.04, seed=1
+    )
+    record.save("run.h5")
+    np.save("ghz.npy", state.vector())
+    for target in ("ghz", "ghz.npy"):
+        found = json.loads(run("analyze", "run.h5", "--json", "--target", target).out)
+        rows = {row["quantity"]: row for row in found["state"]}
+        assert rows["fidelity"]["estimate"]["value"] == pytest.approx(
+            sl.fidelity(record, state).value
+        )
+    assert rows["QFI bound F2"]["raw"]["value"] == sl.qfi_bounds(record, mitigate=False).value[2]
+    assert found["certificates"]["qfi_depth"]["depth"] == 3
+    assert "has 2 qubits" in run("analyze", "run.h5", "--target", "0+", status=2).err
+    assert "must be ghz" in run("analyze", "run.h5", "--target", "gzh", status=2).err
+    assert ".npy" in run("analyze", "run.h5", "--target", "run.h5", status=2).err
+    assert "confidence" in run("analyze", "run.h5", "--confidence", "95", status=2).err

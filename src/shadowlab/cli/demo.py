@@ -8,18 +8,39 @@ import typer
 import shadowlab as sl
 from shadowlab.cli.output import console, notice
 from shadowlab.reporting.analysis import analyze
+from shadowlab.reporting.findings import Findings
+from shadowlab.reporting.questions import Questions
 from shadowlab.reporting.terminal import print_findings
+
+_QUBITS, _ITERATIONS = 6, 20
 
 
 def demo(seed: Annotated[int, typer.Option(min=0, help="Seed of the simulation.")] = 0) -> None:
-    """Simulate a noisy experiment, and analyse it beside the exact values."""
+    """Simulate a noisy GHZ experiment with drifting readout, and analyse it beside exact values."""
     notice("Simulating a noisy GHZ state. The first run compiles the kernels, which takes a while.")
-    rng = np.random.default_rng(seed)
-    state = sl.states.depolarized(sl.states.ghz(6), 0.1)
-    record = sl.simulate(state, sl.random_settings(6, 2000, seed=rng), shots=200, seed=rng)
-    findings = analyze(record)
+    rng, target = np.random.default_rng(seed), sl.states.ghz(_QUBITS)
+    state = sl.states.depolarized(target, 0.056)
+    rates = rng.uniform(0.01, 0.03, (_QUBITS, 1)) * [0.6, 1.4]
+    record = sl.simulate_experiment(
+        state,
+        sl.random_settings(_QUBITS, 1000 * _ITERATIONS, seed=rng),
+        shots=200,
+        iterations=_ITERATIONS,
+        readout_error=lambda iteration: rates * (0.7 + 0.6 * iteration / _ITERATIONS),
+        seed=rng,
+    ).with_metadata({"state": "GHZ with 5.6% white noise; simulated, with drifting readout"})
+    findings = analyze(record, Questions(target=target))
+    _add_exact_values(findings, state, target)
+    print_findings(console(), findings)
+
+
+def _add_exact_values(findings: Findings, state: sl.states.State, target: sl.states.State) -> None:
+    exact = {f"QFI bound F{order}": float(f) for order, f in enumerate(state.qfi_bounds())}
+    exact |= {"purity": state.purity(), "fidelity": state.fidelity(target)}
     for table in findings.tables:
         for row in table.rows:
-            row["exact_purity"] = state.purity(row["qubits"])
-            row["exact_entropy"] = state.renyi_entropy(row["qubits"])
-    print_findings(console(), findings)
+            if table.key == "state":
+                row["exact"] = exact[row["quantity"]]
+            elif "entropy" in row:
+                row["true_purity"] = state.purity(row["qubits"])
+                row["true_entropy"] = state.renyi_entropy(row["qubits"])

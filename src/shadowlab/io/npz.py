@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 
@@ -35,22 +36,37 @@ def read_arrays(path: Path, names: Iterable[str]) -> dict[str, Array]:
         members = {name: member for name, member in members.items() if name in wanted}
         size = sum(member.file_size for member in members.values())
         require_memory(_WORKING_COPIES * size, f"Reading {path}", "Export it in parts.")
-        return {name: _read(archive, member, path) for name, member in members.items()}
+        return {
+            name: _read(archive.open(member), member.filename, member.file_size, path)
+            for name, member in members.items()
+        }
 
 
-def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo, path: Path) -> Array:
+def read_single_array(path: Path) -> Array:
+    """The array of a .npy file."""
+    size = path.stat().st_size
+    require_memory(_WORKING_COPIES * size, f"Reading {path}", "Export it in parts.")
+    try:
+        return _read(path.open("rb"), "the array", size, path)
+    except ShadowlabError:
+        raise
+    except (*_HEADER_ERRORS, OSError, EOFError) as error:
+        raise damaged(path, f"it cannot be read as a .npy file ({error})") from error
+
+
+def _read(file: IO[bytes], name: str, size: int, path: Path) -> Array:
     npy = np.lib.format
-    with archive.open(member) as file:
+    with file:
         old = npy.read_magic(file) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
         if dtype.hasobject:
             raise FileError(
-                f"In {path}, {member.filename} holds pickled objects, which are never loaded. "
+                f"In {path}, {name} holds pickled objects, which are never loaded. "
                 "Save it as a rectangular array of numbers."
             )
         # Equal sizes also mean that the member is read to its end, where its CRC is verified.
-        if file.tell() + math.prod(shape) * dtype.itemsize != member.file_size:
-            raise damaged(path, f"{member.filename} does not have the size that it declares")
+        if file.tell() + math.prod(shape) * dtype.itemsize != size:
+            raise damaged(path, f"{name} does not have the size that it declares")
         file.seek(0)
         array: Array = npy.read_array(file, allow_pickle=False)
     return array

@@ -17,6 +17,7 @@ def describe(record: Record) -> dict[str, Any]:
         "max_shots": int(shots.max()),
         "total_shots": record.total_shots,
         "n_iterations": len(np.unique(record.iterations)),
+        "calibrated": record.calibration is not None,
         "metadata": record.metadata,
     }
 
@@ -32,7 +33,7 @@ def summary(description: dict[str, Any]) -> str:
     )
     if description["n_iterations"] > 1:
         text += f", in {description['n_iterations']:,} iterations"
-    return text + "."
+    return text + (", with a calibration." if description["calibrated"] else ".")
 
 
 def counted(number: int, noun: str) -> str:

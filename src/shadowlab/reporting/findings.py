@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 
 from shadowlab.base.errors import InputError, TooLargeError, collect_warnings
+from shadowlab.certificates.certificate import Certificate
 from shadowlab.stats.estimate import Estimate
+
+CERTIFICATE_TITLES = {"qfi_depth": "Depth from the QFI bound F2"}
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Findings:
     record: dict[str, Any]
     budget: float = math.inf
     tables: list[Table] = field(default_factory=list)
+    certificates: dict[str, Certificate] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     skipped: list[dict[str, str]] = field(default_factory=list)
     _start: float = field(default_factory=time.monotonic)
@@ -76,7 +80,9 @@ class Findings:
         tables = {table.key: table.rows for table in self.tables}
         methods = {table.key: table.method for table in self.tables}
         extras = {"methods": methods, "notes": self.notes, "skipped": self.skipped}
-        document: dict[str, Any] = plain({"record": self.record, **tables, **extras})
+        document: dict[str, Any] = plain(
+            {"record": self.record, "certificates": self.certificates, **tables, **extras}
+        )
         return document
 
 
@@ -84,6 +90,8 @@ def plain(value: Any) -> Any:
     """Strict JSON: an estimate becomes {"value", "stderr"}, and NaN becomes null."""
     if isinstance(value, Estimate):
         return plain({"value": value.value, "stderr": value.stderr})
+    if isinstance(value, Certificate):
+        return plain(vars(value))
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, np.ndarray | np.generic):

@@ -9,7 +9,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from shadowlab.reporting.description import summary
-from shadowlab.reporting.findings import Findings, Table, cell_text
+from shadowlab.reporting.findings import CERTIFICATE_TITLES, Findings, Table, cell_text
 
 _LONGEST_VALUE = 200
 
@@ -55,6 +55,9 @@ def print_findings(console: Console, findings: Findings) -> None:
     print_description(console, findings.record)
     for table in findings.tables:
         print_table(console, table)
+    for key, certificate in findings.certificates.items():
+        title = f"{CERTIFICATE_TITLES[key]}. {certificate._headline()}"
+        print_list(console, title, [f"Assumes: {text}" for text in certificate.assumptions])
     print_list(console, "Left out", [f"{s['what']}: {s['why']}" for s in findings.skipped])
     print_list(console, "Notes", findings.notes)
     methods = list(dict.fromkeys(table.method for table in findings.tables if table.method))

@@ -1,0 +1,23 @@
+"""States as the command line names them."""
+
+from pathlib import Path
+
+from shadowlab import states
+from shadowlab.base.errors import InputError
+from shadowlab.base.files import existing_file
+from shadowlab.io.npz import read_single_array
+from shadowlab.states.convert import as_state
+from shadowlab.states.state import State
+
+_NAMED = {"ghz": states.ghz, "w": states.w, "cluster": states.cluster, "zero": states.zero}
+STATE_HELP = 'ghz, w, cluster, zero, a product state such as "01+-", or a .npy file.'
+
+
+def read_state(text: str, n_qubits: int, name: str) -> State:
+    if text.lower() in _NAMED:
+        return _NAMED[text.lower()](n_qubits)
+    if text and not text.strip("01+-"):
+        return as_state(states.product(text), n_qubits, name=name)
+    if not Path(text).suffix:
+        raise InputError(f"{name} is {text!r}, but must be {STATE_HELP}")
+    return as_state(read_single_array(existing_file(text)), n_qubits, name=name)
