@@ -45,11 +45,10 @@ class Drift:
 
     def __repr__(self) -> str:
         title = f"Drift over {len(self.iterations)} iterations"
-        p_values = (f"{p:.2g}" for p in self.p_values)
+        qubits, p_values = range(len(self.mean)), (f"{p:.2g}" for p in self.p_values)
         return tabulate(
             verdict(title, "qubit", self.detected, self.confidence),
-            {"qubit": range(len(self.mean)), "mean G": self.mean, "spread": self.spread}
-            | {"p-value": p_values},
+            {"qubit": qubits, "mean G": self.mean, "spread": self.spread, "p-value": p_values},
         )
 
 

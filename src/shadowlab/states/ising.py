@@ -120,7 +120,8 @@ def _bond_sums(n: int, ring: bool) -> Array:
     """(2^n,): Σ Z_j Z_{j+1} on each basis state."""
     index = np.arange(1 << n)
     neighbours = (index >> 1) | (((index & 1) << (n - 1)) if ring else index & (1 << (n - 1)))
-    return n - (not ring) - 2.0 * np.bitwise_count(index ^ neighbours)
+    sums: Array = n - (not ring) - 2.0 * np.bitwise_count(index ^ neighbours)
+    return sums
 
 
 def _couplings(n: int, ring: bool) -> Array:
