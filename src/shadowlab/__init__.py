@@ -3,18 +3,33 @@
 The names listed here are public. Everything else is private and may change.
 """
 
-from shadowlab import noise, states
+from shadowlab import bounds, noise, states
 from shadowlab.base.errors import ShadowlabError, ShadowlabWarning
 from shadowlab.base.parallel import parallel
 from shadowlab.base.version import __version__
+from shadowlab.certificates.budgets import Plan
 from shadowlab.certificates.certificate import Certificate
+from shadowlab.certificates.depth import (
+    certify_beyond_w,
+    certify_depth,
+    certify_inseparability,
+    correlation_interval,
+)
 from shadowlab.certificates.fisher import certify_qfi_depth
+from shadowlab.certificates.planning import (
+    plan_beyond_w,
+    plan_depth,
+    plan_inseparability,
+    plan_moment,
+)
+from shadowlab.certificates.sequential import DepthTest
 from shadowlab.certificates.transpose import certify_ppt
 from shadowlab.data.calibration import Calibration
 from shadowlab.data.ensembles import random_settings
 from shadowlab.data.observables import Observable
 from shadowlab.data.record import Record
 from shadowlab.data.settings import Settings
+from shadowlab.estimators.correlations import correlation_moment, sector_lengths
 from shadowlab.estimators.density import density_matrix
 from shadowlab.estimators.expectation import expectation
 from shadowlab.estimators.fidelity import fidelity
@@ -23,6 +38,7 @@ from shadowlab.estimators.overlap import cross_platform_fidelity, overlap
 from shadowlab.estimators.purity import all_purities, mutual_information, purity, renyi_entropy
 from shadowlab.estimators.qfi import qfi_bounds, sub_qfi
 from shadowlab.io.load import load
+from shadowlab.io.record_file import load_settings
 from shadowlab.simulation.experiment import simulate_experiment
 from shadowlab.simulation.simulate import simulate
 from shadowlab.stats.estimate import Estimate
@@ -30,31 +46,45 @@ from shadowlab.stats.estimate import Estimate
 __all__ = [
     "Calibration",
     "Certificate",
+    "DepthTest",
     "Estimate",
     "Observable",
+    "Plan",
     "Record",
     "Settings",
     "ShadowlabError",
     "ShadowlabWarning",
     "__version__",
     "all_purities",
+    "bounds",
+    "certify_beyond_w",
+    "certify_depth",
+    "certify_inseparability",
     "certify_ppt",
     "certify_qfi_depth",
+    "correlation_interval",
+    "correlation_moment",
     "cross_platform_fidelity",
     "density_matrix",
     "expectation",
     "fidelity",
     "load",
+    "load_settings",
     "multicopy",
     "mutual_information",
-    "overlap",
     "noise",
+    "overlap",
     "parallel",
     "partial_transpose_moments",
+    "plan_beyond_w",
+    "plan_depth",
+    "plan_inseparability",
+    "plan_moment",
     "purity",
     "qfi_bounds",
     "random_settings",
     "renyi_entropy",
+    "sector_lengths",
     "simulate",
     "simulate_experiment",
     "states",

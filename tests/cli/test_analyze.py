@@ -92,3 +92,14 @@ def test_fisher_information_depth_and_fidelity(run):
     assert "must be ghz" in run("analyze", "run.h5", "--target", "gzh", status=2).err
     assert ".npy" in run("analyze", "run.h5", "--target", "run.h5", status=2).err
     assert "confidence" in run("analyze", "run.h5", "--confidence", "95", status=2).err
+
+
+def test_rigorous_depth_and_its_plan(run):
+    plan = json.loads(run("plan", "--qubits", 5, "--fidelity", 1, "--depth", 5, "--json").out)
+    assert plan["n_settings"] == sl.plan_depth(5, ghz_fidelity=1, depth=5).n_settings
+    save(sl.states.ghz(5), sl.random_settings(5, 3 * plan["n_settings"], seed=0), plan["shots"])
+    found = json.loads(run("analyze", "run.h5", "--json").out)["certificates"]["depth"]
+    assert (found["depth"], found["rigorous"]) == (5, True)
+    for goal in (["--parts", 3], ["--beyond-w"], ["--relative-error", 0.1]):
+        assert "settings ×" in run("plan", "--qubits", 9, "--gate-error", 0.01, *goal).out
+    assert "one goal" in run("plan", "--qubits", 9, status=2).err

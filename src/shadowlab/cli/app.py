@@ -12,6 +12,7 @@ from shadowlab.cli.analyze import analyze
 from shadowlab.cli.demo import demo
 from shadowlab.cli.info import info
 from shadowlab.cli.output import notice
+from shadowlab.cli.plan import plan
 
 app = typer.Typer(
     add_completion=False,
@@ -19,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, analyze, info):
+for command in (demo, analyze, info, plan):
     app.command()(command)
 
 

@@ -13,6 +13,8 @@ from shadowlab.data.axes import CODE_AXES, axes_of
 
 RANDOM_ENSEMBLES = ("haar", "clifford", "pauli", "icosahedron")
 DESIGNED_ENSEMBLES = ("grid", "fixed")
+DESIGN_STRENGTH = {"haar": math.inf, "icosahedron": 5, "clifford": 3, "pauli": 0}
+"""The degree up to which the axes average like the sphere. "pauli" does so for squares alone."""
 SIGN_SYMMETRIC_ENSEMBLES = ("haar", "clifford", "icosahedron")
 
 _FALSE_ALARM = 1e-7

@@ -19,7 +19,7 @@ from shadowlab.base.checks import (
 )
 from shadowlab.base.errors import InputError, warn
 from shadowlab.base.memory import require_memory
-from shadowlab.base.types import Array
+from shadowlab.base.types import Array, FilePath
 from shadowlab.data import recognition
 from shadowlab.data.axes import CODE_AXES, CODE_UNITARIES, axes_of, codes_of
 from shadowlab.data.recognition import DESIGNED_ENSEMBLES, RANDOM_ENSEMBLES
@@ -102,6 +102,12 @@ class Settings(ABC):
         return CODE_AXES.take(local._codes, axis=0)
 
     @property
+    def angles(self) -> Array:
+        """(settings, qubits, 2): θ and φ of each axis. Apply Rz(−φ), then Ry(−θ), and measure Z."""
+        x, y, z = np.moveaxis(self.axes, -1, 0)
+        return np.stack([np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)], axis=-1)
+
+    @property
     def bases(self) -> Array:
         """(settings, qubits) of 0, 1, 2, for settings that measure only +X, +Y and +Z."""
         codes = as_local(self, "Settings.bases")._codes
@@ -111,6 +117,12 @@ class Settings(ABC):
                 "have no bases. Use .axes or .unitaries."
             )
         return read_only(codes)
+
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write the settings as HDF5, for `load_settings`. An existing file needs `overwrite`."""
+        from shadowlab.io.record_file import save_settings
+
+        save_settings(self, path, overwrite=overwrite)
 
     def __len__(self) -> int:
         return self.n_settings

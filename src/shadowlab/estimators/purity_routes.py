@@ -148,9 +148,13 @@ def _direct_overlap(others: Array, owners: Array, weights: Array, chunk: Chunk) 
 
 def batch_purities(batches: Array) -> Array:
     """Jackknife rows of every subset's purity, from independent coefficients (batches, 4^n)."""
+    return _sum_over_subsets(square_rows(batches))
+
+
+def square_rows(batches: Array) -> Array:
+    """The same for Σ <P>² over the strings on exactly each subset."""
     count, total = len(batches), batches.sum(axis=0)
     overlaps = np.concatenate([sum_by_support((b * (total - b))[None]) for b in batches])
-    overlaps = _sum_over_subsets(overlaps)
     pairs = overlaps.sum(axis=0, keepdims=True)
     left_out = (pairs - 2 * overlaps) / ((count - 1) * (count - 2) or np.nan)
     return np.concatenate([pairs / (count * (count - 1)), left_out])

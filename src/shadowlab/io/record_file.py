@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from shadowlab.base.checks import as_numbers, check_shape, show
-from shadowlab.base.errors import InputError
-from shadowlab.base.files import atomic_write
+from shadowlab.base.errors import FileError, InputError
+from shadowlab.base.files import atomic_write, existing_file
 from shadowlab.base.types import Array, FilePath
 from shadowlab.data.axes import axes_of, codes_of
 from shadowlab.data.calibration import Calibration, known_calibration
@@ -38,21 +38,55 @@ def save_record(record: Record, path: FilePath, *, overwrite: bool = False) -> N
         container.write_container(file, _KIND, content)
 
 
+def save_settings(settings: Settings, path: FilePath, *, overwrite: bool = False) -> None:
+    """Write settings; see `Settings.save`."""
+    content = {f"settings/{k}": v for k, v in _settings_content(settings).items()}
+    with atomic_write(path, overwrite=overwrite) as file:
+        container.write_container(file, "settings", content)
+
+
+def load_settings(path: FilePath) -> Settings:
+    """Read the settings that `Settings.save` wrote, or those of a saved record.
+
+    Example:
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     sl.random_settings(3, 20).save(f"{folder}/settings.h5")
+        ...     sl.load_settings(f"{folder}/settings.h5")
+        Settings(20 haar settings on 3 qubits)
+    """
+    found = _read(existing_file(path))
+    return found if isinstance(found, Settings) else found.settings
+
+
 def read_record(path: Path) -> Record:
     """Read a record file. The ensemble keeps the label that it was saved with."""
+    found = _read(path)
+    if isinstance(found, Settings):
+        raise FileError(
+            f"{path} holds settings but no outcomes. Run them, or read them with load_settings."
+        )
+    return found
+
+
+def _read(path: Path) -> Record | Settings:
     kind, content = container.read_container(path)
+    found: Record | Settings
     try:
-        if kind != _KIND:
+        if kind == "settings":
+            found = _take_settings(content, "settings/")
+        elif kind == _KIND:
+            found = _take_record(content, "")
+            found = found.with_calibration(_take_calibration(content, found.n_qubits))
+        else:
             raise _UnknownError(f"data of the kind {show(kind)}")
-        record = _take_record(content, "")
-        record = record.with_calibration(_take_calibration(content, record.n_qubits))
         if content:
             raise _UnknownError(", ".join(map(repr, sorted(content)[:5])))
     except _UnknownError as error:
         raise container.unknown_content(path, str(error)) from None
     except InputError as error:
         raise container.damaged(path, str(error).rstrip(".")) from None
-    return record
+    return found
 
 
 def checksum(record: Record) -> str:

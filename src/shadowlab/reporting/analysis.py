@@ -1,6 +1,7 @@
 """Everything that a record can support, chosen from what it holds."""
 
 from shadowlab.base.checks import as_probability
+from shadowlab.certificates.depth import certify_depth
 from shadowlab.data.axes import as_spin_axes
 from shadowlab.data.record import Record
 from shadowlab.reporting.description import describe, reader_notes
@@ -16,8 +17,16 @@ def analyze(record: Record, questions: Questions) -> Findings:
     as_spin_axes(questions.axis, record.n_qubits)
     findings = Findings(describe(record), questions.budget, notes=reader_notes(record))
     add_calibration(findings, record, questions)
+    if record.n_qubits > 1:
+        with findings.attempt("Rigorous depth"):
+            findings.certificates["depth"] = certify_depth(record, confidence=questions.confidence)
     if not questions.mitigate:
         record = record.with_calibration(None)
     add_entropies(findings, record)
     add_whole_state(findings, record, questions)
+    if len(findings.certificates) > 1:
+        findings.note(
+            "Each certificate has its confidence on its own. To quote the best of "
+            f"{len(findings.certificates)}, divide the risk among them with --confidence."
+        )
     return findings

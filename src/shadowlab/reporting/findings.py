@@ -13,7 +13,10 @@ from shadowlab.base.errors import InputError, TooLargeError, collect_warnings
 from shadowlab.certificates.certificate import Certificate
 from shadowlab.stats.estimate import Estimate
 
-CERTIFICATE_TITLES = {"qfi_depth": "Depth from the QFI bound F2"}
+CERTIFICATE_TITLES = {
+    "depth": "Depth from the moment R², by betting",
+    "qfi_depth": "Depth from the QFI bound F2",
+}
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shadowlab.base.checks import as_parties, as_qubits
+from shadowlab.base.checks import as_count, as_parties, as_qubits
 from shadowlab.base.errors import InputError
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array, Qubits
@@ -102,6 +102,28 @@ class State(ABC):
         from shadowlab.states.convert import as_pure_state
 
         return self.overlap(as_pure_state(target, self.n_qubits, name="target"))
+
+    def correlation_moment(self, order: int = 2, qubits: Qubits | None = None) -> float:
+        """R^(t): the mean over all axes of the correlation of `qubits`, to the power `order`.
+
+        Example:
+            >>> round(sl.states.ghz(2).correlation_moment(4), 6)
+            0.2
+        """
+        from shadowlab.states.correlations import correlation_moment
+
+        return correlation_moment(self, as_count("order", order), as_qubits(qubits, self.n_qubits))
+
+    def sector_lengths(self, qubits: Qubits | None = None) -> Array:
+        """(k + 1,) for k qubits: the sum of ⟨P⟩² over the Pauli strings of each weight.
+
+        Example:
+            >>> sl.states.ghz(3).sector_lengths().round(6) + 0
+            array([1., 0., 3., 4.])
+        """
+        from shadowlab.states.correlations import sector_lengths
+
+        return sector_lengths(self, as_qubits(qubits, self.n_qubits))
 
     def qfi(self, *, axis: Any = "z", operator: Any = None, qubits: Qubits | None = None) -> float:
         """The quantum Fisher information for the rotation exp(−iθA).

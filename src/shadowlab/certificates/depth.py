@@ -1,0 +1,170 @@
+"""Finite-sample certificates from the second moment of random correlations."""
+
+import bisect
+from collections.abc import Callable
+from typing import Any
+
+from shadowlab.base.checks import as_probability
+from shadowlab.base.errors import InputError
+from shadowlab.base.types import Qubits
+from shadowlab.certificates.certificate import Certificate, DepthCertificate
+from shadowlab.certificates.evidence import Evidence
+from shadowlab.certificates.hypotheses import Hypothesis, Method
+from shadowlab.data.record import Record
+
+
+def certify_depth(
+    record: Record,
+    *,
+    confidence: float = 0.95,
+    method: str = "betting",
+    qubits: Qubits | None = None,
+    conjecture: bool | None = None,
+) -> DepthCertificate:
+    """Certify how many qubits are entangled with one another, with a finite-sample proof.
+
+    The second moment R² is tested against the most that states of each depth can have (Ketterer et
+    al. 2022). The hypotheses are nested, so testing them all costs no confidence. Readout is not
+    corrected. The result does not depend on the order of the settings.
+
+    Args:
+        record: Random one-qubit settings, with two or more shots each.
+        confidence: One minus the chance of claiming too great a depth.
+        method: "betting" needs the fewest shots and assumptions, and stays valid if the run was
+            stopped on success. "cantelli", "bernstein" and "bennett" bound the tail of the mean.
+        qubits: The subsystem; all qubits by default.
+        conjecture: Whether a tail bound may assume that GHZ states have the largest fourth
+            moment. By default it does on Haar and icosahedron settings, as the paper does.
+
+    Example:
+        >>> settings = sl.random_settings(5, 5000, seed=1)
+        >>> record = sl.simulate(sl.states.ghz(5), settings, shots=30, seed=2)
+        >>> sl.certify_depth(record).depth
+        5
+    """
+    evidence, chosen = _prepared(record, qubits, "certify_depth", confidence, method, conjecture)
+    depth = deepest(evidence.n_qubits, lambda h: evidence.rules_out(h, chosen, 1 - confidence))
+    return depth_certificate(evidence, depth, chosen, confidence)
+
+
+def certify_inseparability(
+    record: Record,
+    parts: int,
+    *,
+    confidence: float = 0.95,
+    method: str = "betting",
+    qubits: Qubits | None = None,
+    conjecture: bool | None = None,
+) -> Certificate:
+    """Certify that the state is not k-separable; other arguments as in `certify_depth`.
+
+    Args:
+        parts: The number k of factors, from 2 (genuine multipartite entanglement) to the number
+            of qubits (any entanglement).
+
+    Example:
+        >>> settings = sl.random_settings(5, 5000, seed=1)
+        >>> record = sl.simulate(sl.states.ghz(5), settings, shots=30, seed=2)
+        >>> sl.certify_inseparability(record, 3).certified
+        True
+    """
+    purpose = "certify_inseparability"
+    evidence, chosen = _prepared(record, qubits, purpose, confidence, method, conjecture)
+    return _certificate(
+        evidence, Hypothesis.separable(evidence.n_qubits, parts), chosen, confidence
+    )
+
+
+def certify_beyond_w(
+    record: Record,
+    *,
+    confidence: float = 0.95,
+    method: str = "betting",
+    qubits: Qubits | None = None,
+    conjecture: bool | None = None,
+) -> Certificate:
+    """Certify that the state is outside the W class; arguments as in `certify_depth`.
+
+    Example:
+        >>> settings = sl.random_settings(5, 500, seed=1)
+        >>> record = sl.simulate(sl.states.ghz(5), settings, shots=30, seed=2)
+        >>> sl.certify_beyond_w(record).certified
+        True
+    """
+    evidence, chosen = _prepared(record, qubits, "certify_beyond_w", confidence, method, conjecture)
+    return _certificate(evidence, Hypothesis.w_class(evidence.n_qubits), chosen, confidence)
+
+
+def correlation_interval(
+    record: Record,
+    *,
+    confidence: float = 0.95,
+    method: str = "betting",
+    qubits: Qubits | None = None,
+    conjecture: bool | None = None,
+) -> tuple[float, float]:
+    """A two-sided, finite-sample interval for the raw R²; arguments as in `certify_depth`.
+
+    Example:
+        >>> settings = sl.random_settings(3, 5000, seed=1)
+        >>> record = sl.simulate(sl.states.ghz(3), settings, shots=30, seed=2)
+        >>> low, high = sl.correlation_interval(record, confidence=0.999)
+        >>> low < 4 / 27 < high
+        True
+    """
+    evidence = Evidence.of(record, qubits, "correlation_interval")
+    risk = (1 - as_probability("confidence", confidence, ends=False)) / 2
+    chosen = Method.of(method, evidence.ensemble, conjecture)
+    return evidence.limit(-1, chosen, risk), evidence.limit(1, chosen, risk)
+
+
+def deepest(n_qubits: int, ruled_out: Callable[[Hypothesis], bool]) -> int:
+    """The greatest depth whose opposite is ruled out; the classes grow, so it is a bisection."""
+
+    def stands(depth: int) -> bool:
+        return not ruled_out(Hypothesis.below_depth(n_qubits, depth))
+
+    return 1 + bisect.bisect_left(range(2, n_qubits + 1), True, key=stands)
+
+
+def depth_certificate(
+    evidence: Evidence, depth: int, method: Method, confidence: float
+) -> DepthCertificate:
+    hypothesis = Hypothesis.below_depth(evidence.n_qubits, max(depth, 2))
+    fields = _fields(evidence, hypothesis, method, confidence)
+    return DepthCertificate(certified=depth > 1, depth=depth, **fields)
+
+
+def _prepared(
+    record: Record,
+    qubits: Qubits | None,
+    purpose: str,
+    confidence: float,
+    method: str,
+    conjecture: bool | None,
+) -> tuple[Evidence, Method]:
+    as_probability("confidence", confidence, ends=False)
+    evidence = Evidence.of(record, qubits, purpose)
+    if evidence.n_qubits < 2:
+        raise InputError(f"{purpose} needs 2 or more qubits, but was given 1.")
+    return evidence, Method.of(method, evidence.ensemble, conjecture)
+
+
+def _certificate(
+    evidence: Evidence, hypothesis: Hypothesis, method: Method, confidence: float
+) -> Certificate:
+    certified = evidence.rules_out(hypothesis, method, 1 - confidence)
+    return Certificate(certified=certified, **_fields(evidence, hypothesis, method, confidence))
+
+
+def _fields(
+    evidence: Evidence, hypothesis: Hypothesis, method: Method, confidence: float
+) -> dict[str, Any]:
+    return {
+        "claim": hypothesis.claim,
+        "confidence": float(confidence),
+        "rigorous": True,
+        "assumptions": evidence.assumptions(method),
+        "estimate": evidence.estimate if len(evidence.shots) else None,
+        "bound": float(evidence.allowing_for_readout(hypothesis).second),
+    }

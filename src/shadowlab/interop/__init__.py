@@ -1,0 +1,1 @@
+"""Running on hardware and on other tools: the runner, adapters and circuit export."""
