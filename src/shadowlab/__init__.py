@@ -3,7 +3,7 @@
 The names listed here are public. Everything else is private and may change.
 """
 
-from shadowlab import bounds, noise, states
+from shadowlab import bounds, hardware, noise, states
 from shadowlab.base.errors import ShadowlabError, ShadowlabWarning
 from shadowlab.base.parallel import parallel
 from shadowlab.base.version import __version__
@@ -68,6 +68,7 @@ __all__ = [
     "density_matrix",
     "expectation",
     "fidelity",
+    "hardware",
     "load",
     "load_settings",
     "multicopy",

@@ -1,0 +1,70 @@
+"""The one protocol between the runner and whatever takes the shots.
+
+A device is any callable `device(settings, shots)` that prepares the state, measures it in each
+setting, and returns the outcomes: bits (settings, shots, qubits) with qubit 0 first, or a `Record`.
+
+A device may also have these methods; the runner uses each one that it finds.
+
+- `zero_state()`: the device that measures the all-zero state on the same physical qubits.
+- `fingerprint()`: text that changes with the circuit and the qubits, but not from one process to
+  the next, so that the checkpoint of another experiment is refused.
+- `describe()`: a dict for the record's metadata.
+- `max_settings(shots)`: the most settings that one job may hold.
+- `submit(settings, shots)` and `collect(job_id)`, together: start a job and return its id as text;
+  wait for that job and return its outcomes, in this process or another.
+"""
+
+from typing import Any, Protocol
+
+from shadowlab.base.checks import show
+from shadowlab.base.errors import InputError
+from shadowlab.base.types import Array
+from shadowlab.data.record import Record
+from shadowlab.data.settings import Settings
+
+
+class Device(Protocol):
+    """Takes `shots` shots in each setting."""
+
+    def __call__(self, settings: Settings, shots: int, /) -> Array | Record: ...
+
+
+class Adapter(Device, Protocol):
+    """A device that can calibrate itself."""
+
+    def zero_state(self) -> Device: ...
+
+
+def as_device(name: str, device: Any) -> Device:
+    if not callable(device):
+        raise InputError(
+            f"{name} must be a callable (settings, shots) that returns bits, but is "
+            f"{show(device)}. For a circuit, make one with an adapter such as qiskit_device."
+        )
+    checked: Device = device
+    return checked
+
+
+def is_asynchronous(device: Any) -> bool:
+    return all(callable(getattr(device, name, None)) for name in ("submit", "collect"))
+
+
+def ask(device: Any, method: str, *arguments: Any) -> Any:
+    """The answer of an optional method, or None if the device lacks it."""
+    found = getattr(device, method, None)
+    return found(*arguments) if callable(found) else None
+
+
+def record_of(outcomes: Any, settings: Settings) -> Record:
+    """What a device returned for these settings, checked."""
+    if isinstance(outcomes, Record):
+        if not outcomes.settings._measures_same(settings):
+            raise InputError("The device returned a record of other settings than it was given.")
+        return Record(settings, outcomes._shots, outcomes._iterations, "{}")
+    try:
+        return Record.from_bits(outcomes, settings=settings)
+    except InputError as error:
+        raise InputError(
+            f"The device must return bits of shape ({len(settings)}, shots, {settings.n_qubits}) "
+            f"or a Record. {error}"
+        ) from None
