@@ -10,6 +10,9 @@ A device may also have these methods; the runner uses each one that it finds.
   the next, so that the checkpoint of another experiment is refused.
 - `describe()`: a dict for the record's metadata.
 - `max_settings(shots)`: the most settings that one job may hold.
+- `for_job(number)`: the device for that job of a run; a seeded simulator gives each its own stream.
+- `snapshot()` and `restored(snapshot)`, together: bytes that the checkpoint keeps, such as a
+  compiled circuit, and the device that goes on with them after a restart.
 - `submit(settings, shots)` and `collect(job_id)`, together: start a job and return its id as text;
   wait for that job and return its outcomes, in this process or another.
 """
@@ -55,6 +58,12 @@ def ask(device: Any, method: str, *arguments: Any) -> Any:
     return found(*arguments) if callable(found) else None
 
 
+def fingerprint_of(device: Any) -> str:
+    """What tells this device from another; of a plain function, only the name is known."""
+    name = getattr(device, "__qualname__", type(device).__qualname__)
+    return str(ask(device, "fingerprint") or name)
+
+
 def record_of(outcomes: Any, settings: Settings) -> Record:
     """What a device returned for these settings, checked."""
     if isinstance(outcomes, Record):
@@ -68,3 +77,11 @@ def record_of(outcomes: Any, settings: Settings) -> Record:
             f"The device must return bits of shape ({len(settings)}, shots, {settings.n_qubits}) "
             f"or a Record. {error}"
         ) from None
+
+
+def check_width(settings: Settings, measured: int, option: str) -> None:
+    if settings.n_qubits != measured:
+        raise InputError(
+            f"The settings are for {settings.n_qubits} qubits, but the device measures {measured}. "
+            f"Say which to measure with {option}."
+        )

@@ -1,0 +1,180 @@
+"""Every Qiskit circuit that the adapter runs is built here.
+
+A program is the compiled circuit: preparation, a labelled barrier, then rotations and measurements.
+The calibration is its part after the barrier, so it has the same gates on the same physical qubits.
+"""
+
+import hashlib
+import io
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.checks import as_qubits, show
+from shadowlab.base.errors import FileError, InputError, import_extra
+from shadowlab.base.types import Qubits
+from shadowlab.data.settings import Settings, as_local
+
+REGISTER = "shadowlab"  # also names the barrier and the parameters
+_PLACEMENT = {"initial_layout", "layout_method", "routing_method"}
+
+
+def measured_wires(circuit: Any, qubits: Qubits | None) -> list[int]:
+    """Check a preparation, and find the wires on which the user's qubits end."""
+    if not isinstance(circuit, import_extra("qiskit", "qiskit").QuantumCircuit):
+        raise InputError(f"circuit must be a Qiskit QuantumCircuit, but is {show(circuit)}.")
+    if circuit.parameters:
+        names = show([parameter.name for parameter in circuit.parameters])
+        raise InputError(f"The circuit has unbound parameters {names}. Use assign_parameters.")
+    if not circuit.num_qubits:
+        raise InputError("The circuit has no qubits. Give one that prepares the state.")
+    if any(register.name == REGISTER for register in (*circuit.cregs, *circuit.qregs)):
+        raise InputError(f'The register name "{REGISTER}" is needed for the outcomes. Rename it.')
+    layout = circuit.layout
+    ends = range(circuit.num_qubits) if layout is None else layout.final_index_layout()
+    chosen = as_qubits(qubits, len(ends))
+    last = {
+        circuit.find_bit(qubit).index: step.name
+        for step in circuit.data
+        if step.name not in ("barrier", "delay")
+        for qubit in step.qubits
+    }
+    if ended := [qubit for qubit in chosen if last.get(ends[qubit]) == "measure"]:
+        when = " before you transpile it, as the transpiler drops phases in front of measurements"
+        raise InputError(
+            f"The circuit ends by measuring qubit {ended[0]}, which destroys the state. Call "
+            f"circuit.remove_final_measurements(){when * (layout is not None)}."
+        )
+    return [ends[qubit] for qubit in chosen]
+
+
+def compile_program(
+    circuit: Any, wires: list[int], backend: Any, options: Mapping[str, Any]
+) -> Any:
+    """Add the rotations and measurements to a preparation, and transpile the whole once."""
+    qiskit = import_extra("qiskit", "qiskit")
+    program, bits = circuit.copy(), qiskit.ClassicalRegister(len(wires), REGISTER)
+    program.add_register(bits)
+    busy = {circuit.find_bit(qubit).index for step in circuit.data for qubit in step.qubits}
+    program.barrier(sorted(busy.union(wires)), label=REGISTER)
+    angles = qiskit.circuit.ParameterVector(REGISTER, 2 * len(wires))
+    for column, wire in enumerate(wires):
+        program.rz(angles[2 * column + 1], wire)
+        program.ry(angles[2 * column], wire)
+    program.measure(wires, bits)
+    if backend is None:
+        if options:
+            raise InputError("transpile_options is given, but the sampler has no backend. Add one.")
+        return program
+    defaults: dict[str, Any] = {"seed_transpiler": 0}
+    if circuit.layout is not None:
+        if clash := _PLACEMENT.intersection(options):
+            raise InputError(f"The circuit is already laid out, so leave out {min(clash)}.")
+        places = list(range(circuit.num_qubits))
+        defaults |= {"initial_layout": places, "routing_method": "none", "optimization_level": 0}
+    try:
+        return qiskit.transpile(program, backend, **{**defaults, **options})
+    except (qiskit.QiskitError, TypeError) as error:
+        hint = " Was it laid out for another backend?" * (circuit.layout is not None)
+        raise InputError(
+            f"Cannot transpile the circuit for {backend.name}: {error}{hint}"
+        ) from None
+
+
+def physical_qubits(program: Any) -> list[int]:
+    """The physical qubit behind each column of the outcomes."""
+    source = {step.clbits[0]: step.qubits[0] for step in program.data if step.name == "measure"}
+    bits = next(register for register in program.cregs if register.name == REGISTER)
+    return [program.find_bit(source[bit]).index for bit in bits]
+
+
+def without_preparation(program: Any) -> Any:
+    """The same rotations and measurements, on the all-zero state."""
+    marks = [
+        i for i, step in enumerate(program.data) if (step.name, step.label) == ("barrier", REGISTER)
+    ]
+    measured = {program.qubits[wire] for wire in physical_qubits(program)}
+    rest = program.data[marks[-1] + 1 :] if marks else []
+    steps = [step for step in rest if step.name != "barrier" and measured & set(step.qubits)]
+    if not steps or any(len(step.qubits) > 1 for step in steps):
+        raise InputError(
+            "The transpiler mixed the measurement into the preparation, so it cannot be "
+            "calibrated alone. Transpile the preparation yourself, and pass the result."
+        )
+    zero = program.copy_empty_like()
+    zero.global_phase = 0
+    for step in (program.data[marks[-1]], *steps):
+        zero.append(step)
+    return zero
+
+
+def pubs_of(program: Any, settings: Settings) -> list[Any]:
+    """What a sampler is given. The results, one after another, follow the settings."""
+    local, width = as_local(settings, "The Qiskit adapter"), len(physical_qubits(program))
+    if local.n_qubits != width:
+        raise InputError(
+            f"The settings are for {local.n_qubits} qubits, but the device measures {width}. "
+            "Choose the qubits with qiskit_device(..., qubits=...)."
+        )
+    values = -local.angles.reshape(len(local), -1)
+    return [(program, values[:, [parameter.index for parameter in program.parameters]])]
+
+
+def to_bytes(program: Any) -> bytes:
+    file = io.BytesIO()
+    import_extra("qiskit.qpy", "qiskit").dump(program, file)
+    return hashlib.sha256(file.getvalue()).digest() + file.getvalue()
+
+
+def from_bytes(data: bytes) -> Any:
+    if hashlib.sha256(data[32:]).digest() != data[:32]:
+        raise FileError("The checkpoint's compiled circuit is damaged. Restore it from a copy.")
+    return import_extra("qiskit.qpy", "qiskit").load(io.BytesIO(data[32:]))[0]
+
+
+def digest_of(circuit: Any) -> str:
+    """A hash of what a circuit does. Names that Qiskit numbers as it goes are left out."""
+    return hashlib.sha256("\n".join(_circuit_lines(circuit)).encode()).hexdigest()
+
+
+def _circuit_lines(circuit: Any) -> Iterator[str]:
+    def places(bits: Any) -> str:
+        listed = bits if hasattr(bits, "__len__") else [bits]
+        return str([circuit.find_bit(bit).index for bit in listed])
+
+    yield f"begin {circuit.num_qubits} {_text(circuit.global_phase)}"
+    for step in circuit.data:
+        yield places(step.qubits) + places(step.clbits)
+        if step.is_control_flow():
+            test = getattr(step.operation, "condition", None)
+            yield f"{places(test[0])} {test[1]}" if isinstance(test, tuple) else repr(test)
+            if step.name == "switch_case":
+                yield repr([values for values, _ in step.operation.cases_specifier()])
+        yield from _operation_lines(step.operation, step.is_standard_gate())
+    yield "end"
+
+
+def _operation_lines(operation: Any, standard: bool) -> Iterator[str]:
+    if hasattr(operation, "modifiers"):
+        yield repr(operation.modifiers)
+        yield from _operation_lines(operation.base_op, False)
+    elif not hasattr(operation, "params"):  # a Clifford, for one
+        yield _text(getattr(operation, "tableau", operation))
+    elif (
+        standard
+        or operation.name in ("unitary", "initialize", "state_preparation", "u")
+        or operation.definition is None
+    ):
+        yield f"{operation.name} {getattr(operation, 'unit', '')}"
+        for value in operation.params:
+            yield from _circuit_lines(value) if hasattr(value, "find_bit") else [_text(value)]
+    else:
+        yield from _circuit_lines(operation.definition)
+
+
+def _text(value: Any) -> str:
+    """Numbers are rounded, as their last digits differ from machine to machine."""
+    if isinstance(value, int | float | complex | np.number | np.ndarray):
+        return str((np.round(np.asarray(value, complex), 9) + 0j).tolist())
+    return str(value)

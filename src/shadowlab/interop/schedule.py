@@ -1,0 +1,144 @@
+"""The plan of a run: which settings go into which job, and in what order."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from shadowlab.base.checks import as_count, as_generator
+from shadowlab.base.errors import InputError, warn
+from shadowlab.base.memory import require_memory
+from shadowlab.base.types import Array, Seed
+from shadowlab.data.calibration import Calibration
+from shadowlab.data.outcomes import Shots, offsets_of
+from shadowlab.data.record import Record, _encoded, assemble
+from shadowlab.data.settings import Settings, as_settings
+from shadowlab.interop.devices import Device, ask, fingerprint_of
+from shadowlab.kernels.bits import n_words
+from shadowlab.simulation.experiment import _calibration_plan, _edges
+
+STATE, CALIBRATION = "state", "calibration"
+
+
+class Job(NamedTuple):
+    number: int
+    role: str
+    settings: Settings
+    shots: int
+
+
+@dataclass(frozen=True)
+class Part:
+    """The measurements of the state, or those of the calibration."""
+
+    settings: Settings
+    shots: int
+    edges: list[int]  # where each iteration starts, and the last one ends
+    per_job: int
+
+    def record(self, shots: Shots, metadata: Mapping[str, Any] | None = None) -> Record:
+        labels = np.repeat(np.arange(len(self.edges) - 1), np.diff(self.edges))
+        return assemble(self.settings, shots, labels, metadata)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Its `request` holds, as JSON would, what a resumed run must ask for again."""
+
+    parts: dict[str, Part]
+    request: dict[str, Any]
+
+    def jobs(self) -> list[Job]:
+        """In each iteration the calibration, then the state. No job spans two iterations."""
+        jobs: list[Job] = []
+        for iteration in range(len(self.parts[STATE].edges) - 1):
+            for role in (CALIBRATION, STATE):
+                if part := self.parts.get(role):
+                    first, end = part.edges[iteration : iteration + 2]
+                    for start, stop in pairwise([*range(first, end, part.per_job), end]):
+                        settings = part.settings._take(slice(start, stop))
+                        jobs.append(Job(len(jobs), role, settings, part.shots))
+        return jobs
+
+    def record(self, done: Sequence[tuple[Job, Shots]], details: Mapping[str, Any]) -> Record:
+        """The record of the whole run, from the outcomes of all jobs in their order."""
+        records = {}
+        for role, part in self.parts.items():
+            pieces = [shots for job, shots in done if job.role == role]
+            counts = np.concatenate([np.diff(piece.offsets) for piece in pieces])
+            if odd := np.count_nonzero(counts != part.shots):
+                warn(
+                    f"{odd} of {len(counts)} settings of the {role} came back with other than the "
+                    f"{part.shots} shots asked for. The record holds what came back."
+                )
+            shots = Shots(np.concatenate([piece.words for piece in pieces]), offsets_of(counts))
+            metadata = {**details, **self.request["metadata"]} if role == STATE else None
+            records[role] = part.record(shots, metadata)
+        return records[STATE].with_calibration(records.get(CALIBRATION))
+
+
+def make_schedule(
+    devices: Mapping[str, Device],
+    settings: Settings,
+    *,
+    shots: int,
+    iterations: int,
+    calibration_settings: Settings | int | None,
+    calibration_shots: int | None,
+    settings_per_job: int | None,
+    metadata: Mapping[str, Any] | None,
+    seed: Seed,
+) -> Schedule:
+    """Check everything that can be checked before a shot is paid for."""
+    settings, shots, rng = as_settings(settings), as_count("shots", shots), as_generator(seed)
+    edges = _edges("settings", len(settings), as_count("iterations", iterations))
+    if settings_per_job is not None:
+        settings_per_job = as_count("settings_per_job", settings_per_job)
+
+    def part(role: str, settings: Settings, shots: int, edges: Array) -> Part:
+        limits = (len(settings), settings_per_job, ask(devices[role], "max_settings", shots))
+        per_job = min(as_count("max_settings", limit) for limit in limits if limit is not None)
+        return Part(settings, shots, edges.tolist(), per_job)
+
+    parts = {STATE: part(STATE, settings, shots, edges)}
+    if CALIBRATION in devices:
+        zeros, starts = _calibration_plan(calibration_settings, settings, edges, rng)
+        if calibration_shots is not None:
+            calibration_shots = as_count("calibration_shots", calibration_shots)
+        parts[CALIBRATION] = part(CALIBRATION, zeros, calibration_shots or shots, starts)
+        _rehearse(parts[CALIBRATION])
+    elif calibration_settings is not None or calibration_shots is not None:
+        raise InputError(
+            "calibration_settings or calibration_shots is given, but no calibration. Leave them "
+            "out, or pass calibration=True or a device that prepares the all-zero state."
+        )
+    total = sum(len(part.settings) * part.shots for part in parts.values())
+    needed = 16 * n_words(settings.n_qubits) * total
+    require_memory(needed, "The record of this run", "Take fewer shots or settings.")
+    given = isinstance(calibration_settings, Settings)
+    request = {
+        "calibration": CALIBRATION in devices,
+        "device": {role: fingerprint_of(device) for role, device in devices.items()},
+        "shots": shots,
+        "iterations": iterations,
+        "calibration_settings": "given" if given else calibration_settings,
+        "calibration_shots": parts[CALIBRATION].shots if CALIBRATION in parts else None,
+        "settings_per_job": settings_per_job,
+        "metadata": json.loads(_encoded({} if metadata is None else metadata)),
+    }
+    return Schedule(parts, json.loads(_encoded(request)))
+
+
+def _rehearse(part: Part) -> None:
+    """Fit made-up outcomes: whether a calibration can be fitted depends on its settings alone."""
+    count, width = len(part.settings), n_words(part.settings.n_qubits)
+    blank = Shots(np.zeros((count, width), np.uint64), np.arange(count + 1))
+    try:
+        Calibration.from_record(part.record(blank))
+    except InputError as error:
+        raise InputError(
+            f"{error} Nothing was run; use fewer iterations or other calibration_settings."
+        ) from None
