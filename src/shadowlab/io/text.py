@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import unicodedata
 import zlib
 from pathlib import Path
 
@@ -18,6 +19,7 @@ MOST_UNPACKED_BYTES = 2**29
 
 _WORKING_COPIES = 6  # the bytes, the text, and what parsing makes of them
 _HEAD_BYTES = 2**14
+_TYPOGRAPHY = str.maketrans("−–‐‘’“”", "---''\"\"", "\u200b")
 _MARKS = (  # the mark of UTF-32 LE starts with that of UTF-16 LE
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -112,3 +114,8 @@ def _tidied(text: str) -> str:
         # Python's csv module doubles the carriage return on Windows unless told not to.
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").removesuffix("\x1a")
+
+
+def plain(text: str) -> str:
+    """Text with ASCII in place of the typographic spaces, minus signs and digits in it."""
+    return text if text.isascii() else unicodedata.normalize("NFKC", text).translate(_TYPOGRAPHY)

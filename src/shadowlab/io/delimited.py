@@ -1,0 +1,99 @@
+"""CSV and TSV files."""
+
+import csv
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.errors import warn
+from shadowlab.base.files import atomic_write
+from shadowlab.base.memory import require_memory
+from shadowlab.base.types import FilePath
+from shadowlab.data.record import Record, as_record
+from shadowlab.data.settings import as_local
+from shadowlab.io.huang import warn_of_losses
+from shadowlab.io.table import MOST_TITLE_LINES, Line, as_columns, find_start, table_of
+from shadowlab.io.table_record import Options, record_from_table
+from shadowlab.io.text import head_text, line_error, read_text
+
+_DELIMITERS = "\t;,| "
+_BYTES_PER_CELL = 200
+_SPREADSHEET_ROWS, _SPREADSHEET_COLUMNS = 2**20, 2**14
+
+
+def is_delimited(path: Path, head: bytes) -> bool:
+    text = head_text(path).strip()
+    if re.match(r'\{|\[\s*[\[{"0-9]|<', text) or re.search(r"[\x01-\x08\x0e-\x19]", text):
+        return False
+    lines = text.split("\n")
+    return sum(bool(re.search("[\t;,]", line)) for line in lines) > 1 or bool(
+        _delimiter(lines, None)
+    )
+
+
+def read_csv(path: Path, *, columns: Any = None, **options: Any) -> Record:
+    """Read a table, whichever of tabs, semicolons, commas, bars and spaces parts its cells."""
+    names, chosen = as_columns(columns), Options(**options)
+    text = read_text(path)
+    size = _BYTES_PER_CELL * sum(map(text.count, "\n\t;,|"))
+    require_memory(size, f"Reading {path}", "Split it.")
+    lines = text.split("\n")
+    rows = _split(path, lines, _delimiter(lines, names) or ",")
+    return record_from_table(table_of(str(path), rows, names), chosen)
+
+
+def _split(path: Path | str, lines: list[str], delimiter: str) -> Iterator[Line]:
+    stripped = (line.strip(" ") + "\n" for line in lines)
+    reader = csv.reader(stripped, delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            yield number, cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        raise line_error(path, number, f"{error}. Is a quotation mark left open?") from None
+
+
+def _delimiter(lines: list[str], columns: list[str] | None) -> str | None:
+    head = [line for line in lines[: 10 * MOST_TITLE_LINES] if len(line) < csv.field_size_limit()]
+    for delimiter in _DELIMITERS:
+        split = (row for line in head if delimiter in line for row in _split("", [line], delimiter))
+        if find_start(split, columns):
+            return delimiter
+    return None
+
+
+def write_csv(record: Record, path: FilePath, *, overwrite: bool = False) -> None:
+    """Write a table that reads back without options, even after a spreadsheet has saved it.
+
+    Shots keep their order, and equal ones that follow each other share a row. Bit strings start
+    with "b" and signs follow their letters, so that no cell passes for a number or a formula.
+    """
+    codes = as_local(as_record(record).settings, "A CSV file")._codes
+    warn_of_losses(record, "A CSV file")
+    header = ["setting", "iteration", "ensemble", "bits_qubit0_left", "count"]
+    if codes is None:
+        header += [f"{name}_{q}_rad" for q in range(record.n_qubits) for name in ("theta", "phi")]
+        angles = record.settings.angles.reshape(record.n_settings, -1)
+        measured = (",".join(map(repr, row.tolist())) for row in angles)
+    else:
+        header.append("basis_qubit0_left")
+        names = np.array(["X+", "Y+", "Z+", "X-", "Y-", "Z-"] if codes.max() > 2 else list("XYZ"))
+        measured = ("".join(names[row]) for row in codes)
+    written = 1
+    with atomic_write(path, overwrite=overwrite) as file:
+        file.write((",".join(header) + "\n").encode())
+        for setting, axes in enumerate(measured):
+            bits = record.bits(setting) + np.uint8(ord("0"))
+            starts = np.flatnonzero(np.append(True, (bits[1:] != bits[:-1]).any(axis=1)))
+            lead = f"{setting},{record.iterations[setting]},{record.ensemble}"
+            for start, count in zip(starts, np.diff(starts, append=len(bits)), strict=True):
+                # Angles are long, so only the first row of a setting has them.
+                tail = "," * (len(header) - 6) if start and codes is None else axes
+                file.write(f"{lead},b{bits[start].tobytes().decode()},{count},{tail}\n".encode())
+            written += len(starts)
+    if written > _SPREADSHEET_ROWS or len(header) > _SPREADSHEET_COLUMNS:
+        warn(f"{path} has {written:,} rows of {len(header):,} cells; a spreadsheet would cut it.")
