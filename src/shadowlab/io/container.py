@@ -136,7 +136,7 @@ def _checked_kind(root: Any, path: Path) -> str:
     if _attribute(root, "format") != FORMAT:
         raise FileError(
             f"{path} is an HDF5 file, but not one of shadowlab's (it holds {show(list(root))}). "
-            "Read its arrays with h5py and pass them to Record.from_bits or Record.from_counts."
+            'Read it with format="arrays".'
         )
     version, kind = _attribute(root, "format_version"), _attribute(root, "kind")
     if isinstance(version, int) and version > FORMAT_VERSION:

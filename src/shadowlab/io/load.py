@@ -1,21 +1,30 @@
 """Reading a record from a file in any supported format."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from shadowlab.base.checks import as_choice
+from shadowlab.base.checks import as_choice, show
 from shadowlab.base.errors import FileError, InputError
-from shadowlab.base.files import existing_file
-from shadowlab.base.types import FilePath
+from shadowlab.base.files import as_path, existing_file
 from shadowlab.data.recognition import DESIGNED_ENSEMBLES, RANDOM_ENSEMBLES
 from shadowlab.data.record import Record
 from shadowlab.data.settings import as_local
+from shadowlab.io import named_arrays, npz
+from shadowlab.io.braket import read_braket
 from shadowlab.io.container import HDF5_SIGNATURE
-from shadowlab.io.npz import ZIP_SIGNATURES
+from shadowlab.io.delimited import is_delimited, read_csv
+from shadowlab.io.huang import is_huang, read_huang
+from shadowlab.io.json_file import json_kind
+from shadowlab.io.qiskit_json import read_counts, read_qiskit_counts, read_qiskit_sampler
 from shadowlab.io.randommeas import read_randommeas
 from shadowlab.io.record_file import read_record
+from shadowlab.io.snapshots import MITIQ_KEYS, PENNYLANE_KEYS, read_mitiq, read_pennylane
+from shadowlab.io.stores import MATLAB_SIGNATURE, is_foreign_hdf5
+from shadowlab.io.table_record import TABLE_OPTIONS
+from shadowlab.io.workbook import is_workbook, read_xlsx
 
 _HEAD_BYTES = 4096
 
@@ -29,12 +38,14 @@ class Reader:
         recognises: Given the path and the first bytes of a file, whether this reader should try.
         read: Takes the path, `ensemble` and the options.
         options: The names of its own keyword arguments.
+        takes_objects: Whether `read` also takes data in memory in place of a path.
     """
 
     description: str
     recognises: Callable[[Path, bytes], bool]
     read: Callable[..., Record]
     options: tuple[str, ...] = ()
+    takes_objects: bool = False
 
 
 def _read_own(path: Path, *, ensemble: str | None) -> Record:
@@ -44,34 +55,95 @@ def _read_own(path: Path, *, ensemble: str | None) -> Record:
     return replace(record, settings=as_local(record.settings, "ensemble=")._labelled(ensemble))
 
 
+def _is_archive_of(path: Path, head: bytes, *keys: str) -> bool:
+    return npz.is_archive(head) and set(keys) <= set(npz.array_names(path))
+
+
 READERS = {
+    "xlsx": Reader("xlsx workbooks", is_workbook, read_xlsx, ("sheet", *TABLE_OPTIONS)),
     "shadowlab": Reader(
-        "shadowlab's HDF5 records", lambda _, head: head.startswith(HDF5_SIGNATURE), _read_own
+        "shadowlab's HDF5 records",
+        lambda path, head: head.startswith(HDF5_SIGNATURE) and not is_foreign_hdf5(path),
+        _read_own,
     ),
     "randommeas": Reader(
         "RandomMeas.jl's .npz files",
-        lambda _, head: head.startswith(ZIP_SIGNATURES),
+        lambda path, head: _is_archive_of(path, head, "measurement_results"),
         read_randommeas,
         ("outcomes",),
     ),
+    "pennylane": Reader(
+        "PennyLane's arrays",
+        lambda path, head: (
+            head.startswith(npz.NPY_SIGNATURE)
+            or _is_archive_of(path, head, *PENNYLANE_KEYS)
+            or json_kind(path) == "pennylane"
+        ),
+        read_pennylane,
+        takes_objects=True,
+    ),
+    "mitiq": Reader(
+        "Mitiq's strings",
+        lambda path, head: _is_archive_of(path, head, *MITIQ_KEYS) or json_kind(path) == "mitiq",
+        read_mitiq,
+        takes_objects=True,
+    ),
+    "arrays": Reader(
+        "named arrays in .npz, MATLAB or HDF5 files",
+        lambda _, head: npz.is_archive(head) or head.startswith((HDF5_SIGNATURE, MATLAB_SIGNATURE)),
+        named_arrays.read_named_arrays,
+        named_arrays.OPTIONS,
+    ),
+    "braket": Reader(
+        "Braket task results",
+        lambda path, _: json_kind(path) == "braket",
+        read_braket,
+        ("settings", "bases", "qubits", "shots", "order"),
+        takes_objects=True,
+    ),
+    "qiskit_sampler": Reader(
+        "Qiskit's Sampler V2 results",
+        lambda path, _: json_kind(path) == "qiskit_sampler",
+        read_qiskit_sampler,
+        ("settings", "bases", "register"),
+        takes_objects=True,
+    ),
+    "qiskit_counts": Reader(
+        "Qiskit's counts",
+        lambda path, _: json_kind(path) == "qiskit_counts",
+        read_qiskit_counts,
+        ("settings", "bases", "basis_order"),
+        takes_objects=True,
+    ),
+    "counts": Reader(
+        "counts in JSON",
+        lambda path, _: json_kind(path) == "counts",
+        read_counts,
+        ("settings", "bases", "bit_order", "basis_order"),
+        takes_objects=True,
+    ),
+    "huang": Reader("Huang's measurement files", is_huang, read_huang, ("group",)),
+    "csv": Reader("CSV and TSV tables", is_delimited, read_csv, TABLE_OPTIONS),
 }
 """The first reader that recognises a file gets it, so narrower tests go first."""
 
 
 def load(
-    path: FilePath, *, format: str | None = None, ensemble: str | None = None, **options: Any
+    path: Any, *, format: str | None = None, ensemble: str | None = None, **options: Any
 ) -> Record:
     """Read a record. The format is recognised from the file's content, not from its name.
 
     Whatever had to be assumed is listed in `record.metadata["notes"]`.
 
     Args:
-        path: The file.
-        format: "shadowlab" or "randommeas", to skip recognition.
+        path: The file. With `format`, also a folder of Braket tasks, or data in memory:
+            PennyLane's or Mitiq's pair, counts, or parsed JSON.
+        format: "shadowlab", "randommeas", "pennylane", "mitiq", "arrays", "braket", "counts",
+            "qiskit_counts", "qiskit_sampler", "huang", "csv" or "xlsx", to skip recognition.
         ensemble: How the settings were chosen. By default a shadowlab file keeps its label, and
             the settings of other files are recognised.
-        **options: For RandomMeas.jl, `outcomes`: "ordinary" (0 is eigenvalue +1), "inverted" (as
-            its 0.3 exporter writes) or "one_two" (as 0.2 wrote). Inferred by default.
+        **options: What the file leaves open, such as `settings`, `bases` or `bit_order`. An error
+            names any that is needed, and docs/file-formats.md lists them all.
 
     Example:
         >>> import tempfile
@@ -80,12 +152,14 @@ def load(
         ...     record.save(f"{folder}/run.h5")
         ...     sl.load(f"{folder}/run.h5")
         Record(2 qubits, 1 fixed settings, 2 shots each)
+        >>> sl.load([{"01": 3}], format="qiskit_counts", bases=["XZ"], ensemble="fixed").counts(0)
+        {'10': 3}
     """
     if format is not None:
         as_choice("format", format, READERS)
     if ensemble is not None:
         as_choice("ensemble", ensemble, RANDOM_ENSEMBLES + DESIGNED_ENSEMBLES)
-    source = existing_file(path)
+    source = _source(path, format)
     reader = READERS[format or _recognise(source)]
     for name in options:
         if name not in reader.options:
@@ -94,6 +168,19 @@ def load(
                 f"{', '.join(('ensemble', *reader.options))}."
             )
     return reader.read(source, ensemble=ensemble, **options)
+
+
+def _source(path: Any, format: str | None) -> Any:
+    if isinstance(path, str | os.PathLike):
+        is_folder = format == "braket" and os.path.isdir(as_path(path))
+        return as_path(path) if is_folder else existing_file(path)
+    if format is None or not READERS[format].takes_objects:
+        listed = ", ".join(f'"{name}"' for name, reader in READERS.items() if reader.takes_objects)
+        raise InputError(
+            f"path must be the name of a file, but is {show(path)}. For data in memory, give "
+            f"format= as one of {listed}."
+        )
+    return path
 
 
 def _recognise(path: Path) -> str:

@@ -7,20 +7,26 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
 from shadowlab.base.errors import FileError, ShadowlabError
-from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array
 from shadowlab.io.container import damaged
+from shadowlab.io.foreign import require_size
 
 ZIP_SIGNATURES = (b"PK\x03\x04", b"PK\x05\x06")
+NPY_SIGNATURE = b"\x93NUMPY"
 
-_WORKING_COPIES = 3  # the arrays, and what checking and packing them takes
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
 _HEADER_ERRORS = (ValueError, TypeError, SyntaxError, tokenize.TokenError)
+
+
+def is_archive(head: bytes) -> bool:
+    """Whether a file is a zip of arrays, unlike a workbook; its first member tells."""
+    name = head[30 : 30 + int.from_bytes(head[26:28], "little")]
+    return head.startswith(ZIP_SIGNATURES) and (name.endswith(b".npy") or not name)
 
 
 def array_names(path: Path) -> list[str]:
@@ -35,7 +41,7 @@ def read_arrays(path: Path, names: Iterable[str]) -> dict[str, Array]:
         members = {member.filename.removesuffix(".npy"): member for member in archive.infolist()}
         members = {name: member for name, member in members.items() if name in wanted}
         size = sum(member.file_size for member in members.values())
-        require_memory(_WORKING_COPIES * size, f"Reading {path}", "Export it in parts.")
+        require_size(size, path)
         return {
             name: _read(archive.open(member), member.filename, member.file_size, path)
             for name, member in members.items()
@@ -45,7 +51,7 @@ def read_arrays(path: Path, names: Iterable[str]) -> dict[str, Array]:
 def read_single_array(path: Path) -> Array:
     """The array of a .npy file."""
     size = path.stat().st_size
-    require_memory(_WORKING_COPIES * size, f"Reading {path}", "Export it in parts.")
+    require_size(size, path)
     try:
         return _read(path.open("rb"), "the array", size, path)
     except ShadowlabError:
@@ -54,11 +60,16 @@ def read_single_array(path: Path) -> Array:
         raise damaged(path, f"it cannot be read as a .npy file ({error})") from error
 
 
-def _read(file: IO[bytes], name: str, size: int, path: Path) -> Array:
+def read_header(file: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
+    """The shape of a .npy stream, whether it is in Fortran order, and its type."""
     npy = np.lib.format
+    old = npy.read_magic(file) == (1, 0)
+    return (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+
+
+def _read(file: IO[bytes], name: str, size: int, path: Path) -> Array:
     with file:
-        old = npy.read_magic(file) == (1, 0)
-        shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
+        shape, _, dtype = read_header(file)
         if dtype.hasobject:
             raise FileError(
                 f"In {path}, {name} holds pickled objects, which are never loaded. "
@@ -68,7 +79,7 @@ def _read(file: IO[bytes], name: str, size: int, path: Path) -> Array:
         if file.tell() + math.prod(shape) * dtype.itemsize != size:
             raise damaged(path, f"{name} does not have the size that it declares")
         file.seek(0)
-        array: Array = npy.read_array(file, allow_pickle=False)
+        array: Array = np.lib.format.read_array(file, allow_pickle=False)
     return array
 
 

@@ -1,13 +1,16 @@
 """The `.npz` files of RandomMeas.jl, which store outcomes in three ways under the same key."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from shadowlab.base.checks import as_choice, as_numbers, check_shape, show
 from shadowlab.base.errors import FileError, InputError, warn
-from shadowlab.base.types import Array
-from shadowlab.data.record import Record
+from shadowlab.base.files import atomic_write
+from shadowlab.base.types import Array, FilePath
+from shadowlab.data.record import Record, as_record
+from shadowlab.io.foreign import require_size, warn_of_losses
 from shadowlab.io.npz import array_names, read_arrays
 
 _RESULTS = "measurement_results"
@@ -31,7 +34,7 @@ def read_randommeas(
     if _RESULTS not in names or not set(names) & set(_SETTINGS):
         raise FileError(
             f"{path} holds {show(names)}, but a RandomMeas.jl file has {_RESULTS} and "
-            f"{' or '.join(_SETTINGS)}. Pass other arrays to Record.from_bits."
+            f'{" or ".join(_SETTINGS)}. Name other arrays with format="arrays".'
         )
     known = (_RESULTS, *_SETTINGS, *_SCALARS)
     arrays = read_arrays(path, known)
@@ -58,6 +61,26 @@ def read_randommeas(
     if outcomes is None and coding != "ordinary":
         warn(f"{notes[0]} Odd Pauli strings and fidelities depend on it; choose with {_CHOICES}.")
     return record
+
+
+def write_randommeas(record: Record, path: FilePath, *, overwrite: bool = False) -> None:
+    """Write what `import_MeasurementGroup` of RandomMeas.jl 0.3 reads.
+
+    It takes 2 - value as the row of the unitary, counted from 1, so the bits are inverted.
+    """
+    low, high = as_record(record).shots.min(), record.shots.max()
+    if low < high:
+        raise InputError(
+            f"RandomMeas.jl needs equal shots in all settings, but these have {low} to {high}. "
+            "Select settings with equal shots, or use Record.save."
+        )
+    require_size(8 * record.n_qubits * (record.total_shots + 8 * record.n_settings), "This record")
+    results = np.subtract(1, record.bits(), dtype=np.int64)
+    arrays: dict[str, Any] = {_RESULTS: results, _SETTINGS[0]: record.settings.unitaries}
+    arrays |= dict(zip(_SCALARS, np.array(results.shape, np.int64), strict=True))
+    warn_of_losses(record, "A RandomMeas.jl file")
+    with atomic_write(path, overwrite=overwrite) as file:
+        np.savez_compressed(file, **arrays)
 
 
 def _checked(arrays: dict[str, Array]) -> tuple[Array, Array]:

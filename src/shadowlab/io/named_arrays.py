@@ -1,0 +1,198 @@
+"""A lab's own arrays, whose names and meaning the options give."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.checks import as_choice, as_integers, as_numbers, check_shape, show
+from shadowlab.base.errors import InputError, warn
+from shadowlab.base.types import Array
+from shadowlab.data import outcomes as reading
+from shadowlab.data.record import Record, assemble
+from shadowlab.data.settings import Settings
+from shadowlab.io import foreign
+from shadowlab.io.stores import Store, open_store
+from shadowlab.kernels.bits import n_words
+
+_KINDS = ("bits", "integers", "counts", "frequencies")
+_CODINGS = {"ordinary": (0, 1), "inverted": (1, 0), "one_two": (1, 2), "eigenvalues": (1, -1)}
+_ENOUGH_COUNTS = 30  # so many counts share no factor by chance
+
+OPTIONS = (
+    *_KINDS,
+    *("bases", "unitaries", "settings", "iterations", "index", "shots"),
+    *("bit_order", "basis_order", "basis_codes", "outcomes"),
+)
+
+
+def read_named_arrays(path: Path, *, ensemble: str | None = None, **options: Any) -> Record:
+    """Read outcomes and settings from a .npz, MATLAB or HDF5 file; see docs/file-formats.md."""
+    # Each step takes out the options that it uses; one that is left over would be ignored.
+    options = {name: value for name, value in options.items() if value is not None}
+    with open_store(path) as store, foreign.blaming(path, "named arrays"):
+        used: list[str] = []
+
+        def read(name: Any) -> Array:
+            if not isinstance(name, str) or name not in store.names:
+                raise InputError(f"It has no array {show(name)}; it holds {_listed(store.names)}.")
+            used.append(name)
+            return store.read(name)
+
+        kind, key = _outcome_key(store, options)
+        data = _indexed(as_numbers(key, read(key)), options.pop("index", None))
+        notes = [f"{key!r} was read as {kind}."]
+        order = "qubit0_left"
+        if kind != "bits":
+            order = foreign.needed_bit_order(options.pop("bit_order", None))
+            notes.append(f"Qubit 0 is the {'highest' if 'left' in order else 'lowest'} bit.")
+        settings = _settings(store._replace(read=read), key, options, order, ensemble, notes)
+        if kind == "bits":
+            shots = _from_bits(data, settings, options.pop("outcomes", "ordinary"), notes)
+        elif kind == "integers":
+            shots = _from_integers(data, settings, order, store.from_matlab)
+        else:
+            shots = _from_histograms(data, kind, settings, order, options)
+        labels = options.pop("iterations", "iterations" if "iterations" in store.names else None)
+        if isinstance(labels, str):
+            labels = read(labels).ravel()
+        if options:
+            raise InputError(f"{next(iter(options))}= does not apply to these {kind}. Remove it.")
+        if unread := [name for name in store.names if name not in used and "@" not in name]:
+            notes.append(f"These arrays of the file were not read: {_listed(unread)}.")
+        record = assemble(settings, shots, labels, {"notes": notes})
+    return foreign.warn_of_repeats(record)
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(map(repr, names[:20])) + ", …" * (len(names) > 20) or "no arrays"
+
+
+def _outcome_key(store: Store, options: dict[str, Any]) -> tuple[str, str]:
+    kinds = [kind for kind in _KINDS if kind in options]
+    kinds = kinds or [kind for kind in _KINDS if kind in store.names]
+    if len(kinds) != 1:
+        raise InputError(
+            f"It holds {_listed(store.names)}. Name the outcomes with exactly one of bits=, "
+            "integers=, counts= and frequencies=, and the settings with bases= or unitaries=."
+        )
+    return kinds[0], options.pop(kinds[0], kinds[0])
+
+
+def _indexed(data: Array, index: Any) -> Array:
+    for place in [] if index is None else foreign.integers_option("index", index):
+        if not data.ndim or not 0 <= place < len(data):
+            raise InputError(f"index {place} is outside an array of shape {data.shape}.")
+        data = np.asarray(data[place])
+    return data
+
+
+def _settings(
+    store: Store,
+    key: str,
+    options: dict[str, Any],
+    order: str,
+    ensemble: str | None,
+    notes: list[str],
+) -> Settings:
+    given = {n: options.pop(n) for n in ("bases", "unitaries", "settings") if n in options}
+    given = given or {name: name for name in ("bases", "unitaries") if name in store.names}
+    if len(given) != 1:
+        raise InputError(
+            f"It holds {_listed(store.names)}. Say what was measured with exactly one of bases=, "
+            "unitaries= (the names of arrays) and settings=."
+        )
+    ((kind, value),) = given.items()
+    if kind == "settings":
+        return foreign.given_settings(value, None, ensemble)
+    if kind == "unitaries":
+        unitaries = store.read(value) if isinstance(value, str) else value
+        notes.append("Each unitary was taken to act on the state before Z is measured.")
+        return Settings.from_unitaries(unitaries, ensemble=ensemble)
+    if not isinstance(value, str):
+        return foreign.given_settings(None, value, ensemble)
+    name = next((n for n in (value, f"{key}@{value}", f"@{value}") if n in store.names), None)
+    if name is None and not value.upper().strip("XYZ, "):
+        return foreign.given_settings(None, value, ensemble)
+    labels = _letters(store.read(name or value), options, store.from_matlab)
+    return foreign.settings_from_labels(
+        labels, options.pop("basis_order", None), order, ensemble, notes
+    )
+
+
+def _letters(labels: Array, options: dict[str, Any], from_matlab: bool) -> Array:
+    if labels.dtype.kind in "OSU":
+        texts = [x.decode("latin-1") if isinstance(x, bytes) else str(x) for x in labels.flat]
+        letters = np.array(texts).reshape(labels.shape or 1)
+        # MATLAB has no vectors, only matrices of one row or column.
+        whole = from_matlab and letters.ndim == 2 and max(map(len, texts), default=0) > 1
+        return letters.ravel() if whole and 1 in letters.shape else letters
+    numbers, codes = as_integers("bases", labels), options.pop("basis_codes", None)
+    if not isinstance(codes, str) or sorted(codes.upper().replace("I", "")) != list("XYZ"):
+        raise InputError(
+            'Its bases are numbers. Say what they mean with basis_codes="XYZ" for 0, 1, 2, or '
+            f'"IXYZ" for 1, 2, 3, or these letters in another order; it is now {show(codes)}.'
+        )
+    if (wrong := (numbers < 0) | (numbers >= len(codes))).any():
+        raise InputError(f"Its bases hold {numbers[wrong][0]}, which {codes!r} does not cover.")
+    return np.asarray(np.array(list(codes))[numbers])
+
+
+def _check_layout(kind: str, data: Array, *shapes: tuple[int | str, ...]) -> None:
+    try:
+        check_shape(kind, data, *shapes)
+    except InputError as error:
+        extra = data.ndim > len(shapes[0])
+        hint = "Pick one entry of the leading axes with index=." if extra else "Settings go first."
+        raise InputError(f"{error} {hint}") from None
+
+
+def _from_bits(data: Array, settings: Settings, coding: Any, notes: list[str]) -> reading.Shots:
+    count, width = len(settings), settings.n_qubits
+    _check_layout("bits", data, (count, "shots", width), (count, width))
+    zero, one = _CODINGS[as_choice("outcomes", coding, _CODINGS)]
+    bits = data == one
+    if (wrong := ~bits & (data != zero)).any():
+        raise InputError(
+            f"Outcomes should be {zero} or {one}, but one is {data[wrong][0]}. Say what they mean "
+            'with outcomes="eigenvalues" (1, -1), "one_two", "ordinary" or "inverted".'
+        )
+    notes.append(f"Outcome {zero} is eigenvalue +1, and the first column is qubit 0.")
+    return reading.from_bits(bits, width)
+
+
+def _from_integers(data: Array, settings: Settings, order: str, from_matlab: bool) -> reading.Shots:
+    if from_matlab and data.shape == (1, len(settings)):
+        data = data.T
+    _check_layout("integers", data, (len(settings), "shots"), (len(settings),))
+    if data.dtype.kind == "f" and np.spacing(np.abs(data).max()) <= 1:
+        data = as_integers("integers", data)
+    if from_matlab and data.min() > 0 and data.size > 2**settings.n_qubits:
+        warn("No outcome is 0. Integers must count from 0; if yours start at 1, subtract 1.")
+    return reading.from_integers(data, settings.n_qubits, order)
+
+
+def _from_histograms(
+    data: Array, kind: str, settings: Settings, order: str, options: dict[str, Any]
+) -> reading.Shots:
+    _check_layout(kind, data, (len(settings), 2**settings.n_qubits))
+    if kind == "counts":
+        counts = as_integers("counts (for fractions, use frequencies= and shots=)", data)
+        if counts.min() < 0:
+            raise InputError(f"counts must not be negative, but hold {counts.min()}.")
+    elif "shots" not in options:
+        raise InputError("Frequencies need the number of shots of each setting. Give shots=.")
+    else:
+        counts = foreign.counts_of(data, foreign.shots_option(options.pop("shots")))
+        factor = np.gcd.reduce(counts, axis=None)
+        if factor > 1 and np.count_nonzero(counts) >= _ENOUGH_COUNTS:
+            warn(
+                f"Every count is a multiple of {factor}, so shots= may be {factor} times too "
+                "large, which would make error bars too small."
+            )
+    total = int(counts.sum(dtype=float))
+    foreign.require_size(8 * n_words(settings.n_qubits) * total, f"A record of {total:,} shots")
+    rows, values = np.nonzero(counts)
+    words = reading.from_integers(values, settings.n_qubits, order).words if total else values
+    offsets = reading.offsets_of(counts.sum(axis=1))
+    return reading.Shots(np.repeat(words, counts[rows, values], axis=0), offsets)
