@@ -84,11 +84,11 @@ def test_calibration_raises_ghz_fidelity_on_a_fake_backend(tmp_path):
     device = qiskit_device(circuit, sampler, transpile_options={"initial_layout": [0, 1, 2]})
     assert not hasattr(device, "submit")  # its jobs end with the process
     options = {"iterations": 2, "calibration": True, "checkpoint": tmp_path}
-    record = run(
-        device, sl.Settings.grid(3), shots=1000, calibration_settings=40, seed=1, **options
-    )
+    up_and_down = np.array([[np.eye(2)] * 3, [[[0, 1], [1, 0]]] * 3] * 2)
+    zeros = sl.Settings.from_unitaries(up_and_down, ensemble="fixed")
+    options |= {"calibration_settings": zeros, "calibration_shots": 10_000}
+    record = run(device, sl.Settings.grid(3), shots=1000, **options)
     raw, fixed = (sl.fidelity(record, sl.states.ghz(3), mitigate=m) for m in (False, True))
-    print(raw, fixed)
     assert fixed.value - raw.value > 3 * np.hypot(raw.stderr, fixed.stderr)
     assert 0.9 < fixed.value < 1 + 3 * fixed.stderr
 
@@ -112,6 +112,17 @@ def test_a_seed_is_reproducible_and_no_stream_is_used_twice(make):
     )
     assert first == second
     assert len(np.unique(first.bits(), axis=0)) == 4
+
+
+def test_settings_share_no_shots_where_aer_runs_shot_by_shot():
+    circuit = QuantumCircuit(2, 1)
+    circuit.h(1)
+    circuit.measure(1, 0)
+    circuit.cx(1, 0)
+    device = qiskit_device(circuit, AerSampler(seed=1), qubits=[0])
+    settings = sl.Settings.from_bases(["Z", "Z"], ensemble="fixed")
+    first, second = run(device, settings, shots=2300).bits()
+    assert second[:64].tobytes() not in first.tobytes()
 
 
 def test_more_qubits_than_a_byte_and_feed_forward():

@@ -15,6 +15,7 @@ from shadowlab.base.checks import as_qubits, show
 from shadowlab.base.errors import FileError, InputError, import_extra
 from shadowlab.base.types import Qubits
 from shadowlab.data.settings import Settings, as_local
+from shadowlab.interop.devices import check_width
 
 REGISTER = "shadowlab"  # also names the barrier and the parameters
 _PLACEMENT = {"initial_layout", "layout_method", "routing_method"}
@@ -111,12 +112,8 @@ def without_preparation(program: Any) -> Any:
 
 def pubs_of(program: Any, settings: Settings) -> list[Any]:
     """What a sampler is given. The results, one after another, follow the settings."""
-    local, width = as_local(settings, "The Qiskit adapter"), len(physical_qubits(program))
-    if local.n_qubits != width:
-        raise InputError(
-            f"The settings are for {local.n_qubits} qubits, but the device measures {width}. "
-            "Choose the qubits with qiskit_device(..., qubits=...)."
-        )
+    local = as_local(settings, "The Qiskit adapter")
+    check_width(local, len(physical_qubits(program)), "qubits=")
     values = -local.angles.reshape(len(local), -1)
     return [(program, values[:, [parameter.index for parameter in program.parameters]])]
 

@@ -24,6 +24,10 @@ _MAX_TWO_QUBIT_GATES, _MAX_DYNAMIC_TWO_QUBIT_GATES = 5_000_000, 100_000
 _INSTRUCTIONS = {"barrier": 0, "rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "reset": 17}
 _OTHER_INSTRUCTIONS, _INITIALISATION = 5, 50
 
+# Where Aer simulates shot by shot, shot k + 2113 of a circuit has the seed of shot k of the next
+# circuit in the job, whether or not a seed was given.
+_AER_SEED_STRIDE = 2113
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class QiskitDevice:
@@ -83,8 +87,17 @@ class QiskitDevice:
                 f"A job holds at most {self._max_executions:,} shots, but one setting has "
                 f"{shots:,}. Take fewer, or raise max_executions if the service allows it."
             )
+        if shots > _AER_SEED_STRIDE and self._is_simulated_shot_by_shot():
+            return 1
         by_memory = _MAX_INSTRUCTIONS_PER_QUBIT // (max(load.values()) + _INITIALISATION)
         return max(min(self._max_executions // shots, by_memory, gates // max(pairs, 1)), 1)
+
+    def _is_simulated_shot_by_shot(self) -> bool:
+        backend = _backend_of(self._sampler)
+        if not any(name in type(backend).__module__ for name in ("qiskit_aer", "fake_provider")):
+            return False
+        counts = self.circuit.count_ops()
+        return counts["measure"] > len(self.physical_qubits) or "reset" in counts
 
     def _start(self, settings: Settings, shots: int) -> Any:
         pubs = circuits.pubs_of(self.circuit, as_settings(settings))
