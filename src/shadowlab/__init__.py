@@ -37,6 +37,7 @@ from shadowlab.estimators.multicopy import multicopy, partial_transpose_moments,
 from shadowlab.estimators.overlap import cross_platform_fidelity, overlap
 from shadowlab.estimators.purity import all_purities, mutual_information, purity, renyi_entropy
 from shadowlab.estimators.qfi import qfi_bounds, sub_qfi
+from shadowlab.io.export import export
 from shadowlab.io.load import load
 from shadowlab.io.record_file import load_settings
 from shadowlab.simulation.experiment import simulate_experiment
@@ -67,6 +68,7 @@ __all__ = [
     "cross_platform_fidelity",
     "density_matrix",
     "expectation",
+    "export",
     "fidelity",
     "hardware",
     "load",

@@ -72,6 +72,7 @@ def test_encodings(put, encoding, end, packing):
         ("Run 7\n\nBasis;Bit string;Counts\nxyz;1;2,0\n;;\nzzx;110;1\nxyz;11;1\nxxx;0;0", {}),
         ("basis\toutcome\nXYZ\t1 1 -1\nXYZ\t++-\nZZX\t[-1, -1, 1]\nXYZ\t+1−1−1", {}),
         ("basis,q2,q0,q1,count\nXYZ,-1,1,1,2\nZZX,1,-1,-1,1\nXYZ,-1,1,-1,1", {}),
+        (f"```\n{TABLE}# end\n```".replace(",2", ",2.000e+00"), {}),
         ("basis bits count\nXYZ  1 2\nZZX  6 1\nXYZ  3 1", {"outcomes": "integers"}),
         ("XYZ,a,0x1,2\nZZX,b,0x6,1\nXYZ,c,0x3,1", {"columns": "basis,skip,outcome,count"}),
         ("B,O,N\nXYZ,'001,2\nZZX,'110,1\nXYZ,'011,1", {"columns": "basis,outcome,count"}),
@@ -93,7 +94,12 @@ def test_spellings(put, content, options):
         (TABLE, {"bit_order": "left"}, "must be one of"),
         (TABLE + "XYZ,1.01E+10,1", LEFT, "line 5.*spreadsheet"),
         (TABLE + "XYZ,01,1", LEFT, "line 5.*2 bits"),
-        (TABLE + "XYZ,5,1", LEFT, "line 5.*outcomes="),
+        (TABLE + "XYZ,11,1", LEFT, "line 5.*outcomes="),
+        (TABLE + "#NAME?,101,1", LEFT, "line 5"),
+        (TABLE + "XYZ,101,1.2E+05", LEFT, "line 5"),
+        ("XYZ,,2\nXYZ,101,1", LEFT | {"columns": "basis,outcome,count"}, "line 1"),
+        ("basis,bits,shots\nXY,01,2\nXY,11,2", LEFT, "columns="),
+        (TABLE + "XYZ,005,1", LEFT, "line 5.*outcomes="),
         (TABLE + "XYZ,101,1.000", LEFT, "line 5.*thousands"),
         (TABLE + "XYZ,101,0.5", LEFT, "line 5.*shots="),
         (TABLE + "XIZ,101,1", LEFT, "line 5.*not a basis"),
@@ -157,6 +163,13 @@ def test_histograms_of_random_draws_stay_apart(put):
     drawn = sl.random_settings(2, 200, ensemble="pauli", seed=1)
     content = "basis,bits,count\n" + "".join(f"{b},00,3\n{b},01,4\n" for b in letters(drawn))
     assert sl.load(put(content), bit_order="qubit0_left").settings == drawn
+
+
+def test_pooled_draws_are_not_a_random_sample(put):
+    bases = sorted(set(letters(sl.random_settings(4, 120, ensemble="pauli", seed=1))))
+    content = "basis,bits,count\n" + "".join(f"{b},0110,3\n" for b in bases)
+    with pytest.warns(sl.ShadowlabWarning, match="pooled"):
+        assert sl.load(put(content), bit_order="qubit0_left").ensemble == "fixed"
 
 
 def test_a_list_run_several_times_is_pooled(put):
@@ -230,7 +243,7 @@ def test_writers_lose_nothing_silently(put):
 
 
 ROWS = [["Run 7"], [], [None, "basis", "bits", "count"]]
-ROWS += [[None, "XYZ", 1, 2], [None, "ZZX", 110, 1], [None, "XYZ", "011", 1.0]]
+ROWS += [[None, "XYZ", 1, 2], [None, "ZZX", 110, 1], [None, "XYZ", 11, 1.0]]
 
 
 def test_workbooks(tmp_path):

@@ -9,10 +9,14 @@ import typer
 from shadowlab.base.errors import ShadowlabError, collect_warnings
 from shadowlab.base.version import __version__
 from shadowlab.cli.analyze import analyze
+from shadowlab.cli.circuits import circuits
+from shadowlab.cli.convert import convert
 from shadowlab.cli.demo import demo
 from shadowlab.cli.info import info
 from shadowlab.cli.output import notice
 from shadowlab.cli.plan import plan
+from shadowlab.cli.settings import settings
+from shadowlab.cli.simulate import simulate
 
 app = typer.Typer(
     add_completion=False,
@@ -20,7 +24,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo, analyze, info, plan):
+for command in (demo, analyze, info, plan, settings, circuits, simulate, convert):
     app.command()(command)
 
 

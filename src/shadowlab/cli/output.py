@@ -1,15 +1,28 @@
 """Results go to standard output, notices to standard error."""
 
 import json
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 from rich.console import Console
 
+from shadowlab.base.errors import FileError
+from shadowlab.base.files import check_destination
 from shadowlab.reporting.findings import plain
 from shadowlab.reporting.terminal import literal
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+ForceFlag = Annotated[bool, typer.Option("--force", help="Replace an existing file.")]
+OutputOption = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
+SeedOption = Annotated[int | None, typer.Option(min=0, help="Seed; fresh randomness by default.")]
+
+
+def destination(path: Path, force: bool) -> None:
+    """Refuse before any work is done, if the result could not be written."""
+    if path.is_file() and path.stat().st_size and not force:
+        raise FileError(f"{path} exists, and was left as it is. Add --force to replace it.")
+    check_destination(path, overwrite=force)
 
 
 def console() -> Console:

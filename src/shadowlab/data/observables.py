@@ -11,6 +11,7 @@ from shadowlab.base.checks import as_count, as_numbers, as_qubits, as_real, show
 from shadowlab.base.errors import InputError, TooLargeError
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array, Qubits
+from shadowlab.data.foreign import package_of, translated
 from shadowlab.kernels.pauli_basis import coefficients_of, matrix_of
 
 PauliString: TypeAlias = tuple[tuple[int, int], ...]
@@ -30,8 +31,8 @@ class Observable:
 
     Args:
         description: A Pauli string with a letter for each qubit ("XIZ") or with qubit numbers
-            ("X0 Z2"); a dict from such strings to weights; a Hermitian matrix on all qubits; or a
-            pair (matrix, qubits).
+            ("X0 Z2"); a dict from such strings to weights; a Hermitian matrix on all qubits; a
+            pair (matrix, qubits); or an observable of Qiskit, PennyLane or Cirq.
 
     Example:
         >>> sl.Observable({"Z0 Z1": -1.0, "X0": 0.5}) + 2 * sl.Observable("X1")
@@ -220,6 +221,9 @@ def _is_placed_matrix(value: Any) -> bool:
 def _interpret(description: Any) -> Observable:
     if isinstance(description, Observable):
         return description
+    if (foreign := translated(description)) is not None:
+        ours = _interpret(foreign[0])
+        return from_terms(ours._terms.items(), foreign[1] or ours._width)
     if isinstance(description, Mapping):
         return _weighted_sum([(Observable(k), _as_weight(w)) for k, w in description.items()])
     if _is_placed_matrix(description):
@@ -235,6 +239,8 @@ def _interpret(description: Any) -> Observable:
 
 def as_observables(observables: Any, n_qubits: int) -> tuple[list[Observable], bool]:
     """Checked observables, and whether a single one was given rather than a list."""
+    if package_of(observables) == "qiskit" and type(observables).__name__ == "PauliList":
+        observables = list(observables)
     listed = isinstance(observables, list | tuple | np.ndarray)
     single = not listed or _is_matrix(observables) or _is_placed_matrix(observables)
     parsed = [Observable(item) for item in ([observables] if single else observables)]

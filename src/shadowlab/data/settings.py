@@ -22,6 +22,7 @@ from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array, FilePath
 from shadowlab.data import recognition
 from shadowlab.data.axes import CODE_AXES, CODE_UNITARIES, axes_of, codes_of
+from shadowlab.data.gates import Gate
 from shadowlab.data.recognition import DESIGNED_ENSEMBLES, RANDOM_ENSEMBLES
 
 _UNITARY_TOLERANCE = 1e-5  # passes single precision and six printed decimals
@@ -155,6 +156,10 @@ class Settings(ABC):
     def _measures_same(self, other: "Settings") -> bool:
         """Whether both make the same measurements in the same order."""
 
+    @abstractmethod
+    def _gates(self, row: int) -> list[Gate]:
+        """The circuit of one setting, after which all qubits are measured along Z."""
+
     def _after_cut(self) -> Self:
         """Check the label again after settings were picked or joined."""
         return self
@@ -223,6 +228,14 @@ class LocalSettings(Settings):
             np.allclose(self._take(rows).axes, other._take(rows).axes, rtol=0, atol=1e-6)
             for rows in (slice(start, start + 1024) for start in range(0, len(self), 1024))
         )
+
+    def _gates(self, row: int) -> list[Gate]:
+        return [
+            Gate(name, (qubit,), -angle)
+            for qubit, (theta, phi) in enumerate(self._take(slice(row, row + 1)).angles[0].tolist())
+            for name, angle in (("rz", phi), ("ry", theta))
+            if angle
+        ]
 
     def _after_cut(self) -> Self:
         if self.ensemble in DESIGNED_ENSEMBLES:

@@ -23,7 +23,7 @@ from shadowlab.kernels.strings import code_planes, sums_by_bits, sums_by_gains, 
 from shadowlab.stats.estimate import Estimate
 from shadowlab.stats.moments import Moments
 
-_METHODS = ("mean", "median_of_means", "matching")
+METHODS = ("mean", "median_of_means", "matching")
 _NO_BITS = np.empty((0, 0), np.uint64)
 
 
@@ -56,7 +56,7 @@ def expectation(
         >>> sl.expectation(record, ["Z0 Z2", {"XXX": 1, "XYY": -1}]).value.round()
         array([1., 2.])
     """
-    as_choice("method", method, _METHODS)
+    as_choice("method", method, METHODS)
     groups = as_count("groups", groups)
     parsed, single = as_observables(observables, as_record(record).n_qubits)
     terms = _Terms(TermTable.of(parsed), len(parsed))

@@ -25,6 +25,10 @@ def whole_number(cell: str) -> int:
         raise InputError("may have a decimal mark or a thousands separator. Write digits only.")
     if re.fullmatch(r"[1-9][0-9]{0,2}([ ,.'])[0-9]{3}(\1[0-9]{3})*", text):
         text = re.sub(r"\D", "", text)
+    if power := re.fullmatch(r"([0-9])[.,]([0-9]+)e\+?([0-9]{1,2})", text, re.I):
+        digits, places = power[1] + power[2], int(power[3]) + 1
+        if len(digits) >= places:  # otherwise it may have been rounded
+            text = f"{digits[:places]}.{digits[places:] * bool(digits[places:].strip('0'))}"
     match = re.fullmatch(r"([+-]?[0-9]{1,19})([.,]0*)?", text)
     if not match or not -(2**63) <= int(match[1]) < 2**63:
         raise InputError("is not a whole number, written out in digits.")
@@ -60,6 +64,8 @@ def basis_codes(cell: str) -> bytes:
 
 def _symbols(cell: str) -> tuple[str, ...]:
     """The entries of a list such as "1 -1 1" or "+-+"; a string of digits stays whole."""
+    if cell == "(1)":
+        raise InputError("may be 1, or -1 as accountants write it. Leave the brackets out.")
     text = re.sub(r"^0?b(?=[01])", "", cell.lower().strip(_WRAPPING))
     if re.fullmatch(r"[0-9][.,]?[0-9]*e\+?[0-9]+", text):
         raise InputError(
@@ -99,6 +105,13 @@ def _meaning(table: Table, seen: set[tuple[str, ...]], width: int) -> str:
         )
     if any(word.startswith("0x") for word in words) or any(len(entry) > 1 for entry in seen):
         return "bits"
+    kept_zeros = any(len(word) > 1 and word[0] == "0" for word in words)
+    if kept_zeros and len(short := min(sorted(words), key=len)) < width:
+        raise table.error(
+            [_symbols(cell) for cell in table.cells["outcome", None]].index((short,)),
+            f"{short!r} has {len(short)} bits, while other rows keep their leading zeros. If it "
+            'lost only those, say outcomes="bits".',
+        )
     if all(re.fullmatch("0|1[01]{0,99}", word) for word in words) and max(map(int, words)) > 1:
         if max(map(int, words)) < 2**width:
             raise table.error(

@@ -70,7 +70,22 @@ def labelled(settings: LocalSettings, ensemble: str | None, *, single_shots: boo
             'are treated as chosen by hand; say ensemble="fixed" or "pauli".'
         )
         ensemble = "fixed"
+    if ensemble is None and _lacks_repeats(settings):
+        warn(
+            f"None of the {len(settings):,} bases repeats, as independent draws would; repeats may "
+            'have been pooled. They are treated as chosen by hand; say ensemble="fixed".'
+        )
+        ensemble = "fixed"
     return settings._labelled(ensemble)
+
+
+def _lacks_repeats(settings: LocalSettings) -> bool:
+    """Distinct bases are a sample without replacement, which biases products of shadows."""
+    codes = settings._codes
+    if codes is None or codes.max() > 2 or recognition.is_grid(codes):
+        return False
+    pairs = len(codes) * (len(codes) - 1) / 2 * 3.0**-settings.n_qubits
+    return pairs > math.log(1e6) and len(np.unique(_keys(codes))) == len(codes)
 
 
 def grouped_record(

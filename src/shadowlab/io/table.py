@@ -34,6 +34,8 @@ _PER_QUBIT = re.compile(
     r"(basis|pauli|theta|phi|outcome|result|bit|qubit|q)(?:qubit|q)?([0-9]{1,6})(deg|rad)?[a-z]*"
 )
 _ORDER = re.compile(r"(.+)qubit0(left|right)")
+# "#NAME?" and its kin are cells that a spreadsheet failed on, and their rows are data.
+_COMMENT = re.compile(r"```|#(?![A-Z/0]+[!?]$|N/A$)")
 _OUTCOME_LIKE = re.compile(r"['=\"|\[(]*(0x[0-9a-f]+|0?b?[-+0-9][-+0-9 ,.e]*)[\"\])>⟩]*", re.I)
 
 
@@ -129,7 +131,8 @@ def find_start(lines: Iterable[Line], columns: list[str] | None) -> tuple[int, l
         if columns is None:
             return number, cells
         outcome = "".join(cells[kinds.index("outcome") :][:1])
-        if _OUTCOME_LIKE.fullmatch(outcome) and not role_of(outcome):
+        basis = "".join(cells[kinds.index("basis") :][:1]) if "basis" in kinds else ""
+        if _OUTCOME_LIKE.fullmatch(outcome) or re.fullmatch("[XYZxyz]+", basis):
             return number - 1, columns
     return None
 
@@ -148,7 +151,7 @@ def table_of(source: str, lines: Iterable[Line], columns: list[str] | None) -> T
     after, header = start
     numbers, rows = [], []
     for number, cells in chain(head, rest):
-        if number <= after or cells[0].startswith("#") or cells == header:
+        if number <= after or _COMMENT.match(cells[0]) or cells == header:
             continue
         if len(cells) > len(header):
             raise line_error(

@@ -145,6 +145,12 @@ def _counts(table: Table, shots: int | None) -> Array | None:
         counts = np.array(table.parse((kind, None), cells.shot_count), np.int64)
         if kind == "frequency" and counts.max() <= 1:
             raise table.error(0, "frequencies need shots=, the number of shots of each setting.")
+        if kind == "shots" and len(counts) > 1 and counts.min() == counts.max() > 1:
+            raise table.error(
+                0,
+                "shots may count each row, or give the total of its setting. With columns=, name "
+                'it "count" or "skip".',
+            )
         return counts
 
     def scaled(cell: str) -> int:

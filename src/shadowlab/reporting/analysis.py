@@ -1,19 +1,22 @@
 """Everything that a record can support, chosen from what it holds."""
 
-from shadowlab.base.checks import as_probability
+from shadowlab.base.checks import as_choice, as_probability
 from shadowlab.certificates.depth import certify_depth
 from shadowlab.data.axes import as_spin_axes
 from shadowlab.data.record import Record
+from shadowlab.estimators.expectation import METHODS
 from shadowlab.reporting.description import describe, reader_notes
-from shadowlab.reporting.entropies import add_entropies
+from shadowlab.reporting.entropies import add_entropies, add_subsystems
 from shadowlab.reporting.findings import Findings
 from shadowlab.reporting.noise import add_calibration
+from shadowlab.reporting.observables import add_observables
 from shadowlab.reporting.questions import Questions
 from shadowlab.reporting.whole_state import add_whole_state
 
 
 def analyze(record: Record, questions: Questions) -> Findings:
     as_probability("confidence", questions.confidence, ends=False)
+    as_choice("method", questions.method, METHODS)
     as_spin_axes(questions.axis, record.n_qubits)
     findings = Findings(describe(record), questions.budget, notes=reader_notes(record))
     add_calibration(findings, record, questions)
@@ -22,6 +25,10 @@ def analyze(record: Record, questions: Questions) -> Findings:
             findings.certificates["depth"] = certify_depth(record, confidence=questions.confidence)
     if not questions.mitigate:
         record = record.with_calibration(None)
+    if questions.observables:
+        add_observables(findings, record, questions.observables, questions.method)
+    if questions.subsystems:
+        add_subsystems(findings, record, questions.subsystems)
     add_entropies(findings, record)
     add_whole_state(findings, record, questions)
     if len(findings.certificates) > 1:

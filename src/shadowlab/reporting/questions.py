@@ -1,7 +1,9 @@
 """What the user asks of an analysis, beyond what every record gets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+from shadowlab.data.observables import Observable
 from shadowlab.states.state import State
 
 DEFAULT_BUDGET = 60.0
@@ -12,6 +14,9 @@ class Questions:
     """Attributes are as the options of `shadowlab analyze`."""
 
     target: State | None = None
+    observables: Sequence[tuple[str, Observable]] = ()
+    method: str = "mean"
+    subsystems: Sequence[Sequence[int]] = ()
     axis: str = "z"
     confidence: float = 0.95
     mitigate: bool = True

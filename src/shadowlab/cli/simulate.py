@@ -1,0 +1,43 @@
+"""`shadowlab simulate`."""
+
+from typing import Annotated
+
+import typer
+
+from shadowlab.cli.inputs import SettingsArgument
+from shadowlab.cli.output import ForceFlag, OutputOption, SeedOption, destination, notice
+from shadowlab.cli.states import STATE_HELP, read_state
+from shadowlab.io.export import export, format_for
+from shadowlab.io.record_file import load_settings
+from shadowlab.simulation.experiment import simulate_experiment
+from shadowlab.states.building import depolarized
+
+
+def simulate(
+    file: SettingsArgument,
+    state: Annotated[str, typer.Option(help=STATE_HELP)],
+    shots: Annotated[int, typer.Option(help="Shots for each setting.")],
+    output: OutputOption,
+    noise: Annotated[float, typer.Option(help="White noise on the state.")] = 0.0,
+    readout_error: Annotated[float, typer.Option(help="Chance that a bit is misread.")] = 0.0,
+    calibrate: Annotated[bool, typer.Option(help="Also measure the all-zero state.")] = False,
+    iterations: Annotated[int, typer.Option(help="Iterations, each with its calibration.")] = 1,
+    seed: SeedOption = None,
+    force: ForceFlag = False,
+) -> None:
+    """Run saved settings on a simulated state, and save the record as .h5 or .csv."""
+    destination(output, force)
+    format_for(output, None)
+    settings = load_settings(file)
+    record = simulate_experiment(
+        depolarized(read_state(state, settings.n_qubits, "--state"), noise),
+        settings,
+        shots=shots,
+        iterations=iterations,
+        readout_error=readout_error,
+        calibration="interleaved" if calibrate else None,
+        seed=seed,
+    )
+    facts = {"simulated": {"state": state, "noise": noise, "readout_error": readout_error}}
+    export(record.with_metadata(facts), output, overwrite=force)
+    notice(f"Wrote {record} to {output}.")

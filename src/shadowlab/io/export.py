@@ -1,0 +1,56 @@
+"""Writing a record for other tools."""
+
+from collections.abc import Callable
+
+from shadowlab.base.checks import as_choice
+from shadowlab.base.errors import InputError
+from shadowlab.base.files import as_path
+from shadowlab.base.types import FilePath
+from shadowlab.data.record import Record, as_record
+from shadowlab.io.delimited import write_csv
+from shadowlab.io.huang import write_huang
+from shadowlab.io.randommeas import write_randommeas
+from shadowlab.io.record_file import save_record
+from shadowlab.io.snapshots import write_pennylane
+
+WRITERS: dict[str, Callable[..., None]] = {
+    "shadowlab": save_record,
+    "csv": write_csv,
+    "huang": write_huang,
+    "pennylane": write_pennylane,
+    "randommeas": write_randommeas,
+}
+_SUFFIXES = {".h5": "shadowlab", ".hdf5": "shadowlab", ".csv": "csv"}
+
+
+def export(
+    record: Record, path: FilePath, *, format: str | None = None, overwrite: bool = False
+) -> None:
+    """Write a record in another tool's format. What the format cannot hold draws a warning.
+
+    Args:
+        record: The record.
+        path: Where to write.
+        format: "csv", "huang", "pennylane", "randommeas" or "shadowlab". It may be left out for
+            names that end in .csv or .h5.
+        overwrite: Replace an existing file.
+
+    Example:
+        >>> import tempfile
+        >>> record = sl.simulate(sl.states.ghz(2), sl.random_settings(2, 20), shots=5)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     sl.export(record, f"{folder}/run.csv")
+        ...     sl.load(f"{folder}/run.csv")
+        Record(2 qubits, 20 haar settings, 5 shots each)
+    """
+    record = as_record(record)
+    WRITERS[format_for(path, format)](record, path, overwrite=overwrite)
+
+
+def format_for(path: FilePath, format: str | None) -> str:
+    if format is None and (format := _SUFFIXES.get(as_path(path).suffix.lower())) is None:
+        raise InputError(
+            f"The name {as_path(path).name} does not tell the format to write. End it in .h5 or "
+            f".csv, or name one of: {', '.join(WRITERS)}."
+        )
+    return as_choice("format", format, WRITERS)
