@@ -7,6 +7,7 @@ import numpy as np
 import shadowlab as sl
 from shadowlab.data.axes import CODE_UNITARIES, ICOSAHEDRON, unitaries_of
 from shadowlab.data.settings import LocalSettings
+from shadowlab.data.unbiased import unbiased_settings
 from tests import reference as ref
 
 ONE_QUBIT = {
@@ -43,3 +44,27 @@ def exhaustive(rho, ensemble, shots, n_settings=1, confusion=None):
         codes = None if ensemble == "icosahedron" else choices.astype(np.uint8)
         settings = LocalSettings(ensemble, codes, table[choices])
         yield chances.prod(), sl.Record.from_bits(bits, settings=settings)
+
+
+def every_clifford(n_qubits, blocks=None):
+    """Each basis of the ensemble once, found by drawing far more than there are."""
+    drawn = sl.random_settings(n_qubits, 4000, ensemble="global_clifford", blocks=blocks, seed=0)
+    keys = np.hstack([part.reshape(len(drawn), -1) for part in drawn._graphs()])
+    return drawn[np.unique(keys, axis=0, return_index=True)[1]]
+
+
+def every_unbiased(dimension):
+    """The d bases, and then the computational one."""
+    shift = np.uint64(64 - (dimension - 1).bit_length())
+    labels = np.arange(dimension + 1, dtype=np.uint64)[:, None] % np.uint64(dimension) << shift
+    return unbiased_settings(dimension, labels, np.arange(dimension + 1) == dimension)
+
+
+def born_table(rho, settings):
+    """(settings, outcomes), by dense matrices."""
+    turns = map(settings.unitary, range(len(settings)))
+    return np.array([np.diag(u @ rho @ u.conj().T).real for u in turns])
+
+
+def with_outcomes(settings, outcomes):
+    return sl.Record.from_integers(outcomes, bit_order="qubit0_left", settings=settings)

@@ -23,14 +23,21 @@ from shadowlab.certificates.planning import (
     plan_moment,
 )
 from shadowlab.certificates.sequential import DepthTest
+from shadowlab.certificates.shadow_budgets import (
+    plan_elements,
+    plan_observables,
+    predicted_variance,
+)
 from shadowlab.certificates.transpose import certify_ppt
 from shadowlab.data.calibration import Calibration
-from shadowlab.data.ensembles import random_settings
+from shadowlab.data.ensembles import qudit_settings, random_settings
+from shadowlab.data.fitted import biased_settings, derandomized_settings
 from shadowlab.data.observables import Observable
 from shadowlab.data.record import Record
 from shadowlab.data.settings import Settings
 from shadowlab.estimators.correlations import correlation_moment, sector_lengths
 from shadowlab.estimators.density import density_matrix
+from shadowlab.estimators.elements import matrix_elements
 from shadowlab.estimators.expectation import expectation
 from shadowlab.estimators.fidelity import fidelity
 from shadowlab.estimators.multicopy import multicopy, partial_transpose_moments, trace_moments
@@ -57,6 +64,7 @@ __all__ = [
     "ShadowlabWarning",
     "__version__",
     "all_purities",
+    "biased_settings",
     "bounds",
     "certify_beyond_w",
     "certify_depth",
@@ -67,12 +75,14 @@ __all__ = [
     "correlation_moment",
     "cross_platform_fidelity",
     "density_matrix",
+    "derandomized_settings",
     "expectation",
     "export",
     "fidelity",
     "hardware",
     "load",
     "load_settings",
+    "matrix_elements",
     "multicopy",
     "mutual_information",
     "noise",
@@ -81,10 +91,14 @@ __all__ = [
     "partial_transpose_moments",
     "plan_beyond_w",
     "plan_depth",
+    "plan_elements",
     "plan_inseparability",
     "plan_moment",
+    "plan_observables",
+    "predicted_variance",
     "purity",
     "qfi_bounds",
+    "qudit_settings",
     "random_settings",
     "renyi_entropy",
     "sector_lengths",

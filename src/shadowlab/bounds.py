@@ -10,6 +10,7 @@ from shadowlab.certificates.moment_bounds import (
     w_class,
 )
 from shadowlab.certificates.planning import published_budget
+from shadowlab.certificates.shadow_budgets import shadow_norm
 
 __all__ = [
     "asymmetry_threshold",
@@ -19,5 +20,6 @@ __all__ = [
     "producible_partition",
     "published_budget",
     "separable",
+    "shadow_norm",
     "w_class",
 ]

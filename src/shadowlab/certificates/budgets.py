@@ -37,7 +37,8 @@ class Plan:
     def __repr__(self) -> str:
         counts = (self.n_settings, self.shots, self.total_shots)
         settings, shots, total = (f"{n:,}" if n < 10**12 else f"{n:.3g}" for n in counts)
-        return f"{settings} settings × {shots} shots = {total} shots. {self.goal}"
+        each = f"{shots} shot{'s' * (self.shots > 1)}"
+        return f"{settings} settings × {each} = {total} shots. {self.goal}"
 
 
 @dataclass(frozen=True)

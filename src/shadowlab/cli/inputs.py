@@ -59,3 +59,8 @@ def qubit_list(text: str, name: str) -> list[int]:
             raise InputError(f"In {name}, the range {item} runs backwards.")
         qubits += range(first, last + 1)
     return qubits
+
+
+def party_list(text: str, name: str) -> list[list[int]]:
+    """Groups of qubits, as "0,1|2-4"."""
+    return [qubit_list(part, name) for part in text.split("|")]

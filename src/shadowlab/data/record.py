@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from shadowlab.base.checks import as_integers, as_qubits, check_shape, is_integer, read_only, show
+from shadowlab.base.checks import as_integers, as_qubits, check_shape, read_only, show
 from shadowlab.base.errors import InputError
 from shadowlab.base.types import Array, FilePath, Qubits
 from shadowlab.data import outcomes as reading
 from shadowlab.data.calibration import Calibration
 from shadowlab.data.outcomes import Shots, take_settings
-from shadowlab.data.settings import Settings, as_rows, as_settings
+from shadowlab.data.settings import Settings, as_row, as_rows, as_settings
 from shadowlab.kernels import bits as packing
 
 
@@ -148,9 +148,8 @@ class Record:
     def bits(self, setting: int | None = None) -> Array:
         """The outcomes: (settings, shots, qubits), or (shots, qubits) for one setting."""
         if setting is not None:
-            if not is_integer(setting):
-                raise InputError(f"setting must be an integer, but is {show(setting)}.")
-            one = take_settings(self._shots, as_rows(setting, self.n_settings))
+            row = as_row(setting, self.n_settings)
+            one = take_settings(self._shots, slice(row, row + 1))
             return packing.unpack(one.words, self.n_qubits)
         if np.ptp(self.shots):
             raise InputError("The settings have unequal shots; ask for one, as record.bits(0).")
@@ -292,6 +291,7 @@ def assemble(
             f"There are outcomes for {len(shots.offsets) - 1} settings, but {len(settings)} "
             "settings. The first axis of the outcomes runs over settings."
         )
+    settings._check_outcomes(shots.words)
     labels = as_iterations(iterations, len(settings))
     return Record(settings, shots, labels, _encoded({} if metadata is None else metadata))
 

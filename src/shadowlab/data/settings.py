@@ -10,7 +10,6 @@ import numpy as np
 from shadowlab.base.checks import (
     as_choice,
     as_count,
-    as_integers,
     as_numbers,
     check_shape,
     is_integer,
@@ -22,7 +21,8 @@ from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array, FilePath
 from shadowlab.data import recognition
 from shadowlab.data.axes import CODE_AXES, CODE_UNITARIES, axes_of, codes_of
-from shadowlab.data.gates import Gate
+from shadowlab.data.basis_codes import as_codes
+from shadowlab.data.gates import Gate, unitary_of
 from shadowlab.data.recognition import DESIGNED_ENSEMBLES, RANDOM_ENSEMBLES
 
 _UNITARY_TOLERANCE = 1e-5  # passes single precision and six printed decimals
@@ -52,7 +52,7 @@ class Settings(ABC):
                 "XZY", for each setting.
             ensemble: "pauli", "grid" or "fixed". Recognised from the bases by default.
         """
-        return LocalSettings("fixed", _as_codes(bases), None)._labelled(ensemble)
+        return LocalSettings("fixed", as_codes(bases), None)._labelled(ensemble)
 
     @staticmethod
     def from_unitaries(unitaries: Any, *, ensemble: str | None = None) -> "Settings":
@@ -84,6 +84,20 @@ class Settings(ABC):
     @abstractmethod
     def n_qubits(self) -> int:
         """The number of qubits that each setting measures."""
+
+    @property
+    def dimension(self) -> int:
+        """The number of outcomes of a setting: 2^n, or the dimension of a qudit."""
+        return 1 << self.n_qubits
+
+    @property
+    def blocks(self) -> tuple[tuple[int, ...], ...]:
+        """The groups of qubits that are measured together."""
+        return tuple((qubit,) for qubit in range(self.n_qubits))
+
+    def unitary(self, setting: int) -> Array:
+        """(dimension, dimension): what one setting applies before Z is measured, up to phases."""
+        return self._unitary(as_row(setting, len(self)))
 
     @property
     def unitaries(self) -> Array:
@@ -159,6 +173,13 @@ class Settings(ABC):
     @abstractmethod
     def _gates(self, row: int) -> list[Gate]:
         """The circuit of one setting, after which all qubits are measured along Z."""
+
+    def _unitary(self, row: int) -> Array:
+        return unitary_of(self._gates(row), self.n_qubits)
+
+    def _check_outcomes(self, words: Array) -> None:
+        """Refuse packed outcomes that these settings cannot give."""
+        return
 
     def _after_cut(self) -> Self:
         """Check the label again after settings were picked or joined."""
@@ -307,6 +328,12 @@ def as_local(settings: Settings, purpose: str) -> LocalSettings:
     return settings
 
 
+def as_row(setting: Any, count: int) -> int:
+    if not is_integer(setting):
+        raise InputError(f"setting must be an integer, but is {show(setting)}.")
+    return int(as_rows(setting, count)[0])
+
+
 def as_rows(index: Any, count: int) -> Array:
     """The distinct positions that an integer, slice, list or mask picks out of `count` settings."""
     if is_integer(index) and -count <= index < count:  # keeps a loop over settings linear
@@ -338,39 +365,3 @@ def as_unitaries(unitaries: Any) -> Array:
             f"identity by {error[setting, qubit]:.2g}, and {_UNITARY_TOLERANCE:g} is allowed."
         )
     return matrices
-
-
-def _as_codes(bases: Any) -> Array:
-    try:
-        array = np.asarray(bases)
-        if array.dtype.kind == "O":  # as from a data frame; may hold numbers or letters
-            array = np.asarray(array.tolist())
-    except ValueError:
-        raise InputError("bases must name the same number of qubits in every setting.") from None
-    if array.dtype.kind in "USO":
-        array = _codes_from_letters(array.astype(str))
-    elif array.dtype.kind not in "iu":
-        array = as_integers("bases", array)
-    check_shape("bases", array, ("settings", "qubits"))
-    if array.max() > 2 or (array.dtype.kind == "i" and array.min() < 0):
-        setting, qubit = np.argwhere((array > 2) | (array < 0))[0]
-        raise InputError(
-            f"bases must be 0, 1, 2 for X, Y, Z, but setting {setting}, qubit {qubit} has "
-            f"{array[setting, qubit]}."
-        )
-    return array.astype(np.uint8, order="C")
-
-
-def _codes_from_letters(text: Array) -> Array:
-    check_shape("bases", text, ("settings",), ("settings", "qubits"))
-    width = max(int(np.char.str_len(text).max()), 1)
-    letters = np.ascontiguousarray(text, f"U{width}").view(np.uint32).reshape(len(text), -1)
-    codes = (letters | 32).astype(np.int64) - ord("x")
-    wrong = ((codes < 0) | (codes > 2)).any(axis=1)
-    if wrong.any():
-        setting = int(wrong.argmax())
-        raise InputError(
-            f"bases must have one letter X, Y or Z for each qubit, and as many in every setting, "
-            f"but setting {setting} is {show(text[setting].tolist())}."
-        )
-    return codes

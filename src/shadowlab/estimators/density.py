@@ -6,14 +6,20 @@ from typing import Any
 import numpy as np
 
 from shadowlab.base.checks import as_choice, as_count
+from shadowlab.base.errors import InputError, TooLargeError, import_extra
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array, Qubits
 from shadowlab.data.record import Record
+from shadowlab.estimators import elements
 from shadowlab.estimators.batches import mean_coefficients
+from shadowlab.estimators.cliffords import WITH_CLIFFORDS
 from shadowlab.estimators.view import View
 from shadowlab.kernels.pauli_basis import matrix_of
+from shadowlab.states.dense import MixedState
 from shadowlab.stats.estimate import Estimate
 from shadowlab.stats.jackknife import Jackknife
+
+_WIDEST_PROGRAM = 6
 
 
 def density_matrix(
@@ -35,7 +41,8 @@ def density_matrix(
         record: Grid and fixed settings must hold every Pauli basis of the subsystem.
         qubits: The subsystem, its most significant qubit first; all qubits by default.
         projection: "frobenius" gives the closest physical state in that norm (Smolin, Gambetta
-            and Smith 2012). That state is biased, and its errors show only its spread.
+            and Smith 2012). "max" gives one whose largest difference in any element is smallest,
+            and needs the extra `sdp`. Both are biased, and their errors show only their spread.
         batches: The number of parts of the data from which the errors are taken.
         prior: A state near the true one, which shrinks the errors and adds no bias.
         mitigate: Correct readout errors if the record has a calibration.
@@ -46,18 +53,36 @@ def density_matrix(
         >>> round(sl.density_matrix(record)[0, 3].value.real, 1)
         0.5
     """
-    view = View.of(record, qubits, "density_matrix", mitigate=mitigate)
+    ensembles = (*WITH_CLIFFORDS, "mub")
+    view = View.of(record, qubits, "density_matrix", ensembles=ensembles, mitigate=mitigate)
     if projection is not None:
         as_choice("projection", projection, PROJECTIONS)
-    rows = 1 + min(as_count("batches", batches), view.record.total_shots)
+    if projection == "max" and view.width > _WIDEST_PROGRAM:
+        raise TooLargeError(
+            f'projection="max" solves a semidefinite program, for up to {_WIDEST_PROGRAM} qubits, '
+            f'not {view.width}. Use "frobenius".'
+        )
+    rows = 1 + min(as_count("batches", batches, minimum=2), view.record.total_shots)
     require_memory(72 * rows * 4**view.width, f"density_matrix on {view.width} qubits")
-    mean = mean_coefficients(view, batches=batches, prior=prior)
-    matrices = matrices_of(mean.rows)
+    if record.ensemble == "mub":
+        mean = _from_unbiased(elements.plain(view, "mean", prior), batches)
+    else:
+        mean = mean_coefficients(view, batches=batches, prior=prior).map(matrices_of)
     if projection is not None:
-        for matrix in matrices:
+        for matrix in mean.rows:
             if np.isfinite(matrix).all():
                 matrix[:] = PROJECTIONS[projection](matrix)
-    return Jackknife(matrices, mean.sizes).estimate()
+    return mean.estimate()
+
+
+def _from_unbiased(view: View, batches: int) -> Jackknife:
+    everything = tuple(range(view.record.n_qubits))
+    if view.record.settings.dimension % 2:
+        view.record.settings._restrict(view.qubits)
+    whole = elements.matrix_jackknife(view.on(everything), batches)
+    if view.qubits == everything:
+        return whole
+    return whole.map(lambda rows: np.array([MixedState(row)._reduced(view.qubits) for row in rows]))
 
 
 def matrices_of(coefficients: Array) -> Array:
@@ -78,4 +103,19 @@ def _closest_in_frobenius_norm(matrix: Array) -> Array:
     return hermitian
 
 
-PROJECTIONS: dict[str, Callable[[Array], Array]] = {"frobenius": _closest_in_frobenius_norm}
+def _closest_in_max_norm(matrix: Array) -> Array:
+    """Eq. (46) of Morris et al. (2022), with the trace fixed at 1."""
+    cvxpy = import_extra("cvxpy", "sdp")
+    state = cvxpy.Variable(matrix.shape, hermitian=True)
+    distance = cvxpy.Minimize(cvxpy.max(cvxpy.abs(state - matrix)))
+    problem = cvxpy.Problem(distance, [state >> 0, cvxpy.real(cvxpy.trace(state)) == 1])
+    problem.solve(solver="SCS", eps_abs=1e-6, eps_rel=1e-6)
+    if state.value is None:
+        raise InputError(f'The semidefinite program ended as "{problem.status}". Use "frobenius".')
+    return _closest_in_frobenius_norm(state.value)  # removes the solver's tolerance
+
+
+PROJECTIONS: dict[str, Callable[[Array], Array]] = {
+    "frobenius": _closest_in_frobenius_norm,
+    "max": _closest_in_max_norm,
+}

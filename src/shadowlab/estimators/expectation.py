@@ -11,16 +11,20 @@ import numpy as np
 from shadowlab.base.checks import as_choice, as_count
 from shadowlab.base.errors import InputError, collect_warnings, warn
 from shadowlab.base.types import Array
+from shadowlab.data.fitted import BiasedSettings, match_chances
 from shadowlab.data.observables import PauliString, TermTable, as_observables, from_terms
 from shadowlab.data.outcomes import Shots, offsets_of
+from shadowlab.data.packed_paulis import Paulis
 from shadowlab.data.record import Record, as_record
 from shadowlab.data.settings import as_local
+from shadowlab.estimators import cliffords, elements
 from shadowlab.estimators.chunk import NO_LEVELS, Chunk
 from shadowlab.estimators.priors import Prior, noise_of_terms
 from shadowlab.estimators.view import Cost, View, merged_groups
 from shadowlab.kernels import bits as packing
 from shadowlab.kernels.strings import code_planes, sums_by_bits, sums_by_gains, sums_by_shots
 from shadowlab.stats.estimate import Estimate
+from shadowlab.stats.medians import median_of
 from shadowlab.stats.moments import Moments
 
 METHODS = ("mean", "median_of_means", "matching")
@@ -41,7 +45,9 @@ def expectation(
     Args:
         record: On grid and fixed settings, a Pauli string is the mean over the shots that measure
             it, and one that none measures is refused.
-        observables: Anything that `Observable` takes, or a list of such.
+        observables: Anything that `Observable` takes, or a list of such. On "mub" settings, also
+            SciPy's sparse matrices and dicts from (row, column) to entry; the result then has an
+            `error_bound`, as that of `matrix_elements`, in proportion to the entrywise 1-norm.
         method: "mean" is the classical shadow estimator of Huang, Kueng and Preskill, without
             bias. "median_of_means" resists outliers. "matching" treats Pauli or Clifford settings
             as fixed, which gives smaller errors as long as every string was measured.
@@ -58,9 +64,15 @@ def expectation(
     """
     as_choice("method", method, METHODS)
     groups = as_count("groups", groups)
-    parsed, single = as_observables(observables, as_record(record).n_qubits)
+    if as_record(record).ensemble in ("mub", "global_clifford") and method == "matching":
+        raise InputError(f'method="matching" needs Pauli axes, not "{record.ensemble}" settings.')
+    if record.ensemble == "mub":
+        view = View.of(record, None, "expectation", ensembles=["mub"], mitigate=mitigate)
+        return elements.expectation_of(elements.plain(view, method, prior), observables)
+    parsed, single = as_observables(observables, record.n_qubits)
     terms = _Terms(TermTable.of(parsed), len(parsed))
-    view = View.of(record, terms.qubits, "expectation", mitigate=mitigate)
+    ensembles = (*cliffords.WITH_CLIFFORDS, "biased")
+    view = View.of(record, terms.qubits, "expectation", ensembles=ensembles, mitigate=mitigate)
     guess = Prior.of(prior, view.on(range(record.n_qubits)))
     mean = partial(_shadow_mean, prior=guess)
     if method == "matching" or view.is_designed:
@@ -128,9 +140,29 @@ def _calibration_variance(
     return np.bincount(keys // width, variance, terms.count)
 
 
+def _gains(view: View, terms: _Terms) -> Array:
+    """(terms,): the mean square of one shot's estimate of each string."""
+    settings = view.record.settings
+    if cliffords.is_clifford(view):
+        return cliffords.term_gains(terms.table, settings)
+    if isinstance(settings, BiasedSettings):
+        return 1 / match_chances(terms.table, settings._probabilities)
+    with np.errstate(over="ignore"):
+        return 3.0**terms.sizes
+
+
 def _shadow_task(
     view: View, terms: _Terms, prior: Prior | None
 ) -> tuple[Callable[[Chunk], tuple[Moments, Array]], Cost]:
+    settings = view.record.settings
+    if cliffords.is_clifford(view):
+        table = terms.table._replace(weights=terms.table.weights * _gains(view, terms))
+        strings = Paulis.of_terms(table, settings.n_qubits)
+        task = partial(cliffords.string_moments, table, strings, terms.count)
+        return task, cliffords.string_cost(view, table, terms.count)
+    if isinstance(settings, BiasedSettings):  # the kernels multiply by 3 for each qubit
+        weights = terms.table.weights * _gains(view, terms) / 3.0**terms.sizes
+        terms = _Terms(terms.table._replace(weights=weights), terms.count)
     if prior is None or not terms.sizes.any():
         return partial(_shadow_moments, terms), terms.cost(view)
     noise = noise_of_terms(terms.table, terms.count, view, prior)
@@ -199,14 +231,16 @@ def _widened(estimate: Estimate, view: View, terms: _Terms, hits: Array) -> Esti
         unseen |= terms.sizes * np.log(1.8) > np.log(count)
     if not unseen.any():
         return estimate
+    with np.errstate(over="ignore"):
+        bound = np.where(unseen, terms.table.weights**2 * _gains(view, terms), 0)
+    if cliffords.is_clifford(view):
+        return cliffords.with_unseen(estimate, terms.table, bound, count)
     warn(
         f'{count:,} settings are too few to measure "{terms.table.label(int(unseen.argmax()))}"'
         + (f" and {unseen.sum() - 1:,} other strings" if unseen.sum() > 1 else "")
         + ". The error bar is the worst case; a string of weight k needs well over 3^k settings."
     )
-    with np.errstate(over="ignore"):
-        bound = np.where(unseen, terms.table.weights**2 * 3.0**terms.sizes / count, 0)
-    return replace(estimate, stderr=np.sqrt(estimate.stderr**2 + terms.total(bound)))
+    return replace(estimate, stderr=np.sqrt(estimate.stderr**2 + terms.total(bound) / count))
 
 
 def _matching(view: View, terms: _Terms) -> Estimate:
@@ -251,25 +285,16 @@ def _shot_sums(table: Any, centres: Array, chunk: Chunk) -> Array:
 def _median_of_means(
     view: View, terms: _Terms, groups: int, prior: Prior | None, mean: Estimate
 ) -> Estimate:
-    record = view.record
-    available, unit = (record.n_settings, "settings")
-    if view.is_designed:
-        available, unit = (int(record.shots.min()), "shots in a setting")
-    if groups > available:
-        raise InputError(f"{groups} groups need as many {unit}, but there are {available}.")
-    if view.is_designed:
-        parts = (_matched_means(part, terms)[0] for part in _shot_groups(view, groups))
-        means = [terms.total(terms.table.weights * part) for part in parts]
-    else:
-        ends = [record.n_settings * i // groups for i in range(groups + 1)]
-        rows = [slice(*pair) for pair in itertools.pairwise(ends)]
-        results = view.map_groups(*_shadow_task(view, terms, prior), rows)
-        means = [part.mean for part in merged_groups((i, found[0]) for i, found in results)]
-    median = np.median(means, axis=0)
-    # The median of normal means spreads up to √(π/2) times as widely as their mean. Where groups
-    # are too small to be normal it is also biased, which its distance from the mean shows.
-    stderr = mean.stderr * (np.sqrt(np.pi / 2) if groups > 2 else 1)
-    return Estimate(median, np.maximum(stderr, np.abs(median - mean.value)), dof=mean.dof)
+    if not view.is_designed:
+        results = view.map_groups(*_shadow_task(view, terms, prior), view.groups(groups))
+        parts = merged_groups((i, found[0]) for i, found in results)
+        return median_of(np.array([part.mean for part in parts]), mean)
+    if groups > (available := int(view.record.shots.min())):
+        raise InputError(
+            f"{groups} groups need as many shots in a setting, but there are {available}."
+        )
+    means = (_matched_means(part, terms)[0] for part in _shot_groups(view, groups))
+    return median_of(np.array([terms.total(terms.table.weights * part) for part in means]), mean)
 
 
 def _shot_groups(view: View, groups: int) -> list[View]:

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from shadowlab.base.checks import as_choice, as_count
 from shadowlab.base.errors import InputError, warn
 from shadowlab.base.memory import require_memory
 from shadowlab.base.parallel import worker_count
 from shadowlab.base.types import Array, Qubits
 from shadowlab.data.observables import Observable
 from shadowlab.data.record import Record
+from shadowlab.estimators import cliffords, elements
 from shadowlab.estimators.batches import mean_coefficients
 from shadowlab.estimators.chunk import Chunk
 from shadowlab.estimators.designs import missing_basis, slice_count
@@ -37,17 +39,21 @@ def fidelity(
     target: Any,
     qubits: Qubits | None = None,
     *,
+    method: str = "mean",
+    groups: int = 10,
     prior: Any = None,
     mitigate: bool = True,
 ) -> Estimate:
     """Estimate <ψ|ρ|ψ> for a pure target ψ, without bias.
 
-    With one-qubit settings the shots needed grow at least as 1.5^n.
+    With one-qubit settings the shots needed grow at least as 1.5^n. With "global_clifford"
+    settings they do not grow, and a stabilizer target or one of few terms may have any size.
 
     Args:
         record: Grid and fixed settings must measure every Pauli string that ψ is made of.
         target: A pure state, or a vector.
         qubits: The qubits that the target describes, in its order; all by default.
+        method, groups: "mean", or on random settings "median_of_means" over so many groups.
         prior, mitigate: As in `purity`. The target itself is often a good prior.
 
     Example:
@@ -56,15 +62,35 @@ def fidelity(
         >>> round(sl.fidelity(record, sl.states.ghz(3)).value, 1)
         0.8
     """
-    view = View.of(record, qubits, "fidelity", mitigate=mitigate)
+    ensembles = (*cliffords.WITH_CLIFFORDS, "mub")
+    view = View.of(record, qubits, "fidelity", ensembles=ensembles, mitigate=mitigate)
+    as_choice("method", method, ["mean"] + ["median_of_means"] * (not view.is_designed))
+    groups = as_count("groups", groups)
+    if record.ensemble == "mub":
+        return elements.fidelity_with(elements.plain(view, method, prior), target)
     state = as_pure_state(target, view.width, name="target")
     guess = Prior.of(prior, view)
     if view.is_designed:
         return _on_design(view, state)
-    task = _per_setting(view, state)
+    task = _on_cliffords(view, state) if cliffords.is_clifford(view) else _per_setting(view, state)
     if guess is not None:
         task = steadied(*task, view, guess, Prior(state, view.qubits))
-    return _widened(view.mean_of(*task), view)
+    mean = _widened(view.mean_of(*task), view)
+    return mean if method == "mean" else view.median_of(*task, groups, mean)
+
+
+def _on_cliffords(view: View, state: State) -> cliffords.Task:
+    if cliffords.cuts_a_block(view):
+        cliffords.require_hits(view)
+        return cliffords.operator_task(
+            view, coefficients_of(state.density_matrix()) / 2**view.width
+        )
+    overlaps, cost = cliffords.overlap_task(view, state)
+    return partial(_over_shots, overlaps), cost
+
+
+def _over_shots(values: Callable[[Chunk], Array], chunk: Chunk) -> Array:
+    return chunk.mean_over_shots(values(chunk))
 
 
 def _per_setting(view: View, state: State) -> tuple[Callable[[Chunk], Array], Cost]:
@@ -103,11 +129,15 @@ def _widened(estimate: Estimate, view: View) -> Estimate:
         view.width * math.log(1.5) - math.log(record.total_shots),
         view.width * math.log(1.2) - math.log(record.n_settings),
     )
+    need = "well over 1.2^n and 1.5^n"
+    if cliffords.is_clifford(view):  # each block multiplies the mean square by 3d/(d + 2)
+        logs = [math.log(3 / (1 + 2 * 0.5**size)) for size in cliffords.block_sizes(view)]
+        excess, need = sum(logs) - math.log(record.n_settings), "up to 3 times more for each block"
     if excess <= 0:
         return estimate
     warn(
         f"{record.n_settings:,} settings and {record.total_shots:,} shots are too few for the "
-        f"fidelity of {view.width} qubits, which needs well over 1.2^n and 1.5^n. The error bar "
+        f"fidelity of {view.width} qubits, which needs {need}. The error bar "
         "is widened to what that leaves unknown."
     )
     return replace(estimate, stderr=np.maximum(estimate.stderr, math.exp(min(excess / 2, 700))))

@@ -17,7 +17,7 @@ from shadowlab.base.types import Array
 from shadowlab.data.observables import TermTable
 from shadowlab.estimators.chunk import Chunk
 from shadowlab.estimators.shadows import expected_correlators, subset_powers
-from shadowlab.estimators.view import Cost, View
+from shadowlab.estimators.view import LOCAL_ENSEMBLES, Cost, View
 from shadowlab.kernels.pauli_basis import coefficients_of
 from shadowlab.kernels.rotations import rotated_weights
 from shadowlab.kernels.subsets import transform_rows
@@ -39,6 +39,8 @@ class Prior:
         """None also on designed settings, which have no noise for a prior to remove."""
         if prior is None:
             return None
+        if view.record.ensemble not in LOCAL_ENSEMBLES:
+            raise InputError(f'A prior cannot be used on "{view.record.ensemble}" settings.')
         state, n = as_state(prior, name="prior"), view.record.n_qubits
         if state.n_qubits not in (n, view.width):
             subsystem = f", or the {view.width} asked about" * (view.width < n)

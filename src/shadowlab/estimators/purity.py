@@ -9,9 +9,11 @@ from shadowlab.base.checks import as_choice, as_parties
 from shadowlab.base.errors import InputError
 from shadowlab.base.types import Array, Qubits
 from shadowlab.data.record import Record, as_record
+from shadowlab.estimators import cliffords
 from shadowlab.estimators import purity_routes as routes
 from shadowlab.estimators.batches import batch_jackknife, jackknife_of
 from shadowlab.estimators.chunk import Chunk
+from shadowlab.estimators.cliffords import WITH_CLIFFORDS, is_clifford
 from shadowlab.estimators.designs import slices_of
 from shadowlab.estimators.priors import Prior, steadied
 from shadowlab.estimators.subsystems import SubsystemEstimates
@@ -34,7 +36,8 @@ def purity(
     """Estimate tr(ρ²) of a subsystem, without bias.
 
     Args:
-        record: Grid and fixed settings must hold every Pauli basis of the subsystem.
+        record: Grid and fixed settings must hold every Pauli basis of the subsystem. With
+            "global_clifford" settings, the error grows with the blocks that the subsystem touches.
         qubits: The subsystem; all qubits by default.
         method: "pairs" compares the shots of each setting (Brydges et al. 2019), and does not
             rely on the unitaries being applied exactly. "shadow" compares different settings, and
@@ -49,9 +52,9 @@ def purity(
         >>> round(sl.purity(record, [0, 1]).value, 1)
         0.5
     """
-    view = View.of(record, qubits, "purity", mitigate=mitigate)
+    view = View.of(record, qubits, "purity", ensembles=WITH_CLIFFORDS, mitigate=mitigate)
     route = purity_route(view, method)
-    if route == "pairs":
+    if route == "pairs" and not is_clifford(view):
         return view.for_pairs().mean_of(*_pair_task(view, Prior.of(prior, view)))
     return purity_jackknife(view, [view.qubits], route, prior).estimate()[0]
 
@@ -99,7 +102,7 @@ def renyi_entropy(
         >>> round(sl.renyi_entropy(record, [0]).value, 1)
         1.0
     """
-    view = View.of(record, qubits, "renyi_entropy", mitigate=mitigate)
+    view = View.of(record, qubits, "renyi_entropy", ensembles=WITH_CLIFFORDS, mitigate=mitigate)
     return _of_purities(view, [view.qubits], method, prior, lambda p: -np.log2(p[:, 0]))
 
 
@@ -127,7 +130,7 @@ def mutual_information(
         1
     """
     a, b = as_parties([first, second], as_record(record).n_qubits, name="the two subsystems")
-    view = View.of(record, a + b, "mutual_information", mitigate=mitigate)
+    view = View.of(record, a + b, "mutual_information", ensembles=WITH_CLIFFORDS, mitigate=mitigate)
     return _of_purities(view, [a, b, a + b], method, prior, lambda p: np.log2(p) @ [-1, -1, 1])
 
 
@@ -153,6 +156,8 @@ def purity_jackknife(
 ) -> Jackknife:
     """The purities of subsystems of the view, jackknifed over the same units."""
     guess, views = Prior.of(prior, view), [view.on(part) for part in subsystems]
+    if is_clifford(view):
+        return _on_cliffords(views, route)
     if route == "pairs":
         return view.aligned([(v, v.for_pairs().jackknife(*_pair_task(v, guess))) for v in views])
     if route == "shadow" and guess is None:
@@ -165,6 +170,14 @@ def purity_jackknife(
         )
     masks = [sum(1 << view.qubits[::-1].index(q) for q in part) for part in subsystems]
     return every.map(lambda rows: rows[:, masks])
+
+
+def _on_cliffords(views: Sequence[View], route: str) -> Jackknife:
+    if route == "pairs":
+        found = Jackknife.stack([view.jackknife(*cliffords.pair_task(view)) for view in views])
+        return found.shifted(list(np.diag([cliffords.unseen_collisions(view) for view in views])))
+    parts = [batch_jackknife(v, routes.batch_purities, batches=_BATCHES, copies=2) for v in views]
+    return Jackknife.stack([part.map(lambda rows: rows[:, -1]) for part in parts])
 
 
 def _pair_task(view: View, prior: Prior | None) -> tuple[Callable[[Chunk], Array], Cost]:

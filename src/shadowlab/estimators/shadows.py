@@ -10,6 +10,7 @@ from shadowlab.base.memory import require_memory
 from shadowlab.base.parallel import worker_count
 from shadowlab.base.types import Array
 from shadowlab.data.settings import as_local
+from shadowlab.estimators import cliffords
 from shadowlab.estimators.chunk import Chunk
 from shadowlab.estimators.view import Cost, Rows, View, split_rows
 from shadowlab.kernels.outer import add_coded, add_outer, contract_coded
@@ -62,9 +63,16 @@ def shadow_sums(
     require_dense(view, count)
     sums = np.zeros((count, 4**view.width))
     # Each task returns 4^n numbers, so it must have work enough to be worth them.
-    cost = Cost(dense_cost(view), fewest=min(4096, 2 * 2**view.width))
+    task: Callable[[Chunk], Array] = partial(_shadow_sum, less)
+    if cliffords.is_clifford(view):
+        task, cost = (
+            cliffords.shadow_sum,
+            cliffords.strings_cost(view)._replace(fewest=1 << view.width >> 3),
+        )
+    else:
+        cost = Cost(dense_cost(view), fewest=min(4096, 2 * 2**view.width))
     with single_threaded_blas():
-        for group, part in view.map_groups(partial(_shadow_sum, less), cost, groups):
+        for group, part in view.map_groups(task, cost, groups):
             sums[group] += part
     return sums
 

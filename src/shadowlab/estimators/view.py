@@ -21,6 +21,7 @@ from shadowlab.estimators.chunk import NO_LEVELS, Chunk
 from shadowlab.estimators.readout import Readout
 from shadowlab.stats.estimate import Estimate
 from shadowlab.stats.jackknife import Jackknife
+from shadowlab.stats.medians import median_of
 from shadowlab.stats.moments import Moments, mean_of_clusters, merge
 
 Result = TypeVar("Result")
@@ -109,6 +110,12 @@ class View:
         """The settings of each iteration."""
         return rows_by_label(self.record._iterations)[1]
 
+    def groups(self, count: int) -> list[slice]:
+        """Nearly equal runs of consecutive settings."""
+        if count > (total := self.record.n_settings):
+            raise InputError(f"{count} groups need as many settings, but there are {total}.")
+        return [slice(total * i // count, total * (i + 1) // count) for i in range(count)]
+
     def on(self, qubits: Sequence[int]) -> "View":
         """The same view of some of its qubits."""
         return replace(self, qubits=tuple(qubits))
@@ -191,6 +198,13 @@ class View:
     def mean_of(self, function: Callable[[Chunk], Array], cost: Cost) -> Estimate:
         """The mean over settings, from values (settings, ...) for each chunk."""
         return self.mean(partial(_moments_of, function), cost)
+
+    def median_of(
+        self, function: Callable[[Chunk], Array], cost: Cost, groups: int, mean: Estimate
+    ) -> Estimate:
+        """The median of the means of groups of settings, whose mean over all is `mean`."""
+        parts = self.map_groups(partial(_moments_of, function), cost, self.groups(groups))
+        return median_of(np.array([part.mean for part in merged_groups(parts)]), mean)
 
     def units(self) -> Array:
         """(settings,): the jackknife unit of each. Many settings share units, at random."""

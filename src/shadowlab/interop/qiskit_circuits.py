@@ -14,7 +14,8 @@ import numpy as np
 from shadowlab.base.checks import as_qubits, show
 from shadowlab.base.errors import FileError, InputError, import_extra
 from shadowlab.base.types import Qubits
-from shadowlab.data.settings import Settings, as_local
+from shadowlab.data.gates import Gate
+from shadowlab.data.settings import LocalSettings, Settings
 from shadowlab.interop.devices import check_width
 
 REGISTER = "shadowlab"  # also names the barrier and the parameters
@@ -90,8 +91,8 @@ def physical_qubits(program: Any) -> list[int]:
     return [program.find_bit(source[bit]).index for bit in bits]
 
 
-def without_preparation(program: Any) -> Any:
-    """The same rotations and measurements, on the all-zero state."""
+def _split(program: Any) -> tuple[int, list[Any]]:
+    """The position of the barrier, and the rotations and measurements after it."""
     marks = [
         i for i, step in enumerate(program.data) if (step.name, step.label) == ("barrier", REGISTER)
     ]
@@ -100,22 +101,59 @@ def without_preparation(program: Any) -> Any:
     steps = [step for step in rest if step.name != "barrier" and measured & set(step.qubits)]
     if not steps or any(len(step.qubits) > 1 for step in steps):
         raise InputError(
-            "The transpiler mixed the measurement into the preparation, so it cannot be "
-            "calibrated alone. Transpile the preparation yourself, and pass the result."
+            "The transpiler mixed the measurement into the preparation, so the two cannot be "
+            "run apart. Transpile the preparation yourself, and pass the result."
         )
+    return marks[-1], steps
+
+
+def without_preparation(program: Any) -> Any:
+    """The same rotations and measurements, on the all-zero state."""
+    mark, steps = _split(program)
     zero = program.copy_empty_like()
     zero.global_phase = 0
-    for step in (program.data[marks[-1]], *steps):
+    for step in (program.data[mark], *steps):
         zero.append(step)
     return zero
 
 
-def pubs_of(program: Any, settings: Settings) -> list[Any]:
+def pubs_of(
+    program: Any, settings: Settings, backend: Any, options: Mapping[str, Any]
+) -> list[Any]:
     """What a sampler is given. The results, one after another, follow the settings."""
-    local = as_local(settings, "The Qiskit adapter")
-    check_width(local, len(physical_qubits(program)), "qubits=")
-    values = -local.angles.reshape(len(local), -1)
+    check_width(settings, len(physical_qubits(program)), "qubits=")
+    if not isinstance(settings, LocalSettings):
+        return [
+            (circuit, np.zeros(0)) for circuit in _circuits(program, settings, backend, options)
+        ]
+    values = -settings.angles.reshape(len(settings), -1)
     return [(program, values[:, [parameter.index for parameter in program.parameters]])]
+
+
+def _circuits(
+    program: Any, settings: Settings, backend: Any, options: Mapping[str, Any]
+) -> list[Any]:
+    """A circuit for each setting. Only its own gates are compiled, so all prepare alike."""
+    qiskit, wires = import_extra("qiskit", "qiskit"), physical_qubits(program)
+    bits = next(register for register in program.cregs if register.name == REGISTER)
+    head, tails = program.copy_empty_like(), []
+    head.global_phase = 0
+    for row in range(len(settings)):
+        tails.append(tail := head.copy_empty_like())
+        append_gates(tail, settings._gates(row), wires, bits)
+    if backend is not None:
+        places = {"initial_layout": list(range(program.num_qubits)), "layout_method": None}
+        tails = qiskit.transpile(tails, backend, **{"seed_transpiler": 0, **options, **places})
+    for step in program.data[: _split(program)[0] + 1]:
+        head.append(step)
+    return [head.compose(tail) for tail in tails]
+
+
+def append_gates(circuit: Any, gates: list[Gate], wires: list[int], bits: Any) -> None:
+    for gate in gates:
+        angles = () if gate.angle is None else (gate.angle,)
+        getattr(circuit, gate.name)(*angles, *(wires[qubit] for qubit in gate.qubits))
+    circuit.measure(wires, bits)
 
 
 def to_bytes(program: Any) -> bytes:

@@ -35,11 +35,16 @@ class QiskitDevice:
 
     circuit: Any
     _sampler: Any
-    _backend: str | None
+    _target: Any
+    _options: Mapping[str, Any]
     _identity: str
     _max_executions: int
     _job: int | None = None
     _calls: Iterator[int] = field(default_factory=itertools.count)
+
+    @property
+    def _backend(self) -> str | None:
+        return None if self._target is None else str(self._target.name)
 
     @property
     def physical_qubits(self) -> list[int]:
@@ -100,7 +105,7 @@ class QiskitDevice:
         return counts["measure"] > len(self.physical_qubits) or "reset" in counts
 
     def _start(self, settings: Settings, shots: int) -> Any:
-        pubs = circuits.pubs_of(self.circuit, as_settings(settings))
+        pubs = circuits.pubs_of(self.circuit, as_settings(settings), self._target, self._options)
         turn = f"call {next(self._calls)}" if self._job is None else f"job {self._job}"
         stream = hashlib.sha256(f"{self._identity} {turn}".encode())
         for _, values in pubs:
@@ -178,8 +183,10 @@ def qiskit_device(
     facts = (circuits.digest_of(circuit), wires, name, sorted(options.items()))
     identity = hashlib.sha256(repr(facts).encode()).hexdigest()
     if retrieve := retrieve or _service_lookup(sampler):
-        return QueuedQiskitDevice(program, sampler, name, identity, limit, _retrieve=retrieve)
-    return QiskitDevice(program, sampler, name, identity, limit)
+        return QueuedQiskitDevice(
+            program, sampler, backend, options, identity, limit, _retrieve=retrieve
+        )
+    return QiskitDevice(program, sampler, backend, options, identity, limit)
 
 
 def _backend_of(sampler: Any) -> Any:

@@ -1,12 +1,14 @@
 """Writing a record for other tools."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from shadowlab.base.checks import as_choice
-from shadowlab.base.errors import InputError
+from shadowlab.base.errors import InputError, warn
 from shadowlab.base.files import as_path
 from shadowlab.base.types import FilePath
 from shadowlab.data.record import Record, as_record
+from shadowlab.data.settings import as_local
 from shadowlab.io.delimited import write_csv
 from shadowlab.io.huang import write_huang
 from shadowlab.io.randommeas import write_randommeas
@@ -44,7 +46,12 @@ def export(
         Record(2 qubits, 20 haar settings, 5 shots each)
     """
     record = as_record(record)
-    WRITERS[format_for(path, format)](record, path, overwrite=overwrite)
+    if (chosen := format_for(path, format)) != "shadowlab":
+        local = as_local(record.settings, f"The format {chosen}")
+        if record.ensemble == "biased":
+            warn(f'The format {chosen} lacks the odds of "biased" settings; they become "fixed".')
+            record = replace(record, settings=local._labelled("fixed"))
+    WRITERS[chosen](record, path, overwrite=overwrite)
 
 
 def format_for(path: FilePath, format: str | None) -> str:

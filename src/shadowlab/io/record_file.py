@@ -1,34 +1,22 @@
-"""A record as a flat table of named arrays and strings, and so as a file.
-
-Readers take entries out of the table as they use them; whatever is left over is refused by name.
-"""
+"""A record as a flat table of named arrays and strings, and so as a file."""
 
 import json
-from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
-from shadowlab.base.checks import as_numbers, check_shape, show
+from shadowlab.base.checks import as_numbers, show
 from shadowlab.base.errors import FileError, InputError
 from shadowlab.base.files import atomic_write, existing_file
 from shadowlab.base.types import Array, FilePath
-from shadowlab.data.axes import axes_of, codes_of
 from shadowlab.data.calibration import Calibration, known_calibration
 from shadowlab.data.outcomes import Shots
-from shadowlab.data.recognition import DESIGNED_ENSEMBLES, RANDOM_ENSEMBLES, is_grid
 from shadowlab.data.record import Record, as_record, assemble
-from shadowlab.data.settings import LocalSettings, Settings, as_local, as_unitaries
+from shadowlab.data.settings import Settings
 from shadowlab.io import container
 from shadowlab.io.container import Content
-from shadowlab.kernels.bits import n_words
+from shadowlab.io.content import UnknownError, take_array, take_bits, take_text
+from shadowlab.io.settings_content import settings_content, take_settings
 
 _KIND = "record"
-_SETTINGS_AT_ONCE = 1024
-
-
-class _UnknownError(Exception):
-    """Names content that a later version may have written."""
 
 
 def save_record(record: Record, path: FilePath, *, overwrite: bool = False) -> None:
@@ -40,7 +28,7 @@ def save_record(record: Record, path: FilePath, *, overwrite: bool = False) -> N
 
 def save_settings(settings: Settings, path: FilePath, *, overwrite: bool = False) -> None:
     """Write settings; see `Settings.save`."""
-    content = {f"settings/{k}": v for k, v in _settings_content(settings).items()}
+    content = settings_content(settings, "settings/")
     with atomic_write(path, overwrite=overwrite) as file:
         container.write_container(file, "settings", content)
 
@@ -74,15 +62,15 @@ def _read(path: Path) -> Record | Settings:
     found: Record | Settings
     try:
         if kind == "settings":
-            found = _take_settings(content, "settings/")
+            found = take_settings(content, "settings/")
         elif kind == _KIND:
             found = _take_record(content, "")
             found = found.with_calibration(_take_calibration(content, found.n_qubits))
         else:
-            raise _UnknownError(f"data of the kind {show(kind)}")
+            raise UnknownError(f"data of the kind {show(kind)}")
         if content:
-            raise _UnknownError(", ".join(map(repr, sorted(content)[:5])))
-    except _UnknownError as error:
+            raise UnknownError(", ".join(map(repr, sorted(content)[:5])))
+    except UnknownError as error:
         raise container.unknown_content(path, str(error)) from None
     except InputError as error:
         raise container.damaged(path, str(error).rstrip(".")) from None
@@ -96,8 +84,7 @@ def checksum(record: Record) -> str:
 
 def content_of(record: Record) -> Content:
     """The table of a record. Its arrays are shared, not copied."""
-    settings = {f"settings/{k}": v for k, v in _settings_content(record.settings).items()}
-    content = settings | {
+    content = settings_content(record.settings, "settings/") | {
         "outcomes": record._shots.words,
         "offsets": record._shots.offsets,
         "iterations": record._iterations,
@@ -120,10 +107,10 @@ def _take_calibration(content: Content, width: int) -> Calibration | None:
         return Calibration.from_record(_take_record(content, "calibration/"))
     if "calibration/labels" not in content:
         return None
-    labels = _take_array(content, "calibration/labels", "int64", ("iterations",))
+    labels = take_array(content, "calibration/labels", "int64", ("iterations",))
 
     def table(name: str) -> Array:
-        return as_numbers(name, _take_array(content, name, "float64", (len(labels), width)))
+        return as_numbers(name, take_array(content, name, "float64", (len(labels), width)))
 
     offset = table("calibration/offset") if "calibration/offset" in content else None
     return known_calibration(table("calibration/slope"), offset, labels)
@@ -133,33 +120,11 @@ def _is_record_file(path: Path) -> bool:
     return container.kind_of(path) == _KIND
 
 
-def _settings_content(settings: Settings) -> Content:
-    local = as_local(settings, "Saving")
-    arrays = {"codes": local._codes, "unitaries": local._unitaries}
-    labels: Content = {"type": "local", "ensemble": local.ensemble}
-    return labels | {name: array for name, array in arrays.items() if array is not None}
-
-
-def _take_text(content: Content, name: str) -> str:
-    value = content.pop(name, None)
-    if not isinstance(value, str):
-        raise InputError(f"{name} is missing, or is not a string")
-    return value
-
-
-def _take_array(content: Content, name: str, dtype: str, shape: tuple[int | str, ...]) -> Array:
-    value = content.pop(name, None)
-    if not isinstance(value, np.ndarray) or value.dtype != dtype:
-        raise InputError(f"{name} is missing, or is not an array of {dtype}")
-    check_shape(name, value, shape)
-    return value
-
-
 def _take_record(content: Content, prefix: str) -> Record:
-    settings = _take_settings(content, f"{prefix}settings/")
+    settings = take_settings(content, f"{prefix}settings/")
     shots = _take_shots(content, prefix, len(settings), settings.n_qubits)
-    iterations = _take_array(content, f"{prefix}iterations", "int64", (len(settings),))
-    text = _take_text(content, f"{prefix}metadata")
+    iterations = take_array(content, f"{prefix}iterations", "int64", (len(settings),))
+    text = take_text(content, f"{prefix}metadata")
     try:
         metadata = json.loads(text)
     except (ValueError, RecursionError):
@@ -170,51 +135,8 @@ def _take_record(content: Content, prefix: str) -> Record:
 
 
 def _take_shots(content: Content, prefix: str, n_settings: int, width: int) -> Shots:
-    words = _take_array(content, f"{prefix}outcomes", "uint64", ("shots", n_words(width)))
-    offsets = _take_array(content, f"{prefix}offsets", "int64", (n_settings + 1,))
+    words = take_bits(content, f"{prefix}outcomes", ("shots",), width)
+    offsets = take_array(content, f"{prefix}offsets", "int64", (n_settings + 1,))
     if offsets[0] != 0 or offsets[-1] != len(words) or (offsets[1:] <= offsets[:-1]).any():
         raise InputError(f"{prefix}offsets must rise from 0 to the {len(words)} shots")
-    if int(np.bitwise_or.reduce(words[:, -1])) % 2 ** (-width % 64):
-        raise InputError(f"{prefix}outcomes has padding bits set beyond its {width} qubits")
     return Shots(words, offsets)
-
-
-def _take_settings(content: Content, prefix: str) -> Settings:
-    name = _take_text(content, f"{prefix}type")
-    if name not in _SETTINGS_TYPES:
-        raise _UnknownError(f"settings of the type {show(name)}")
-    return _SETTINGS_TYPES[name](content, prefix)
-
-
-def _take_local_settings(content: Content, prefix: str) -> Settings:
-    ensemble = _take_text(content, f"{prefix}ensemble")
-    if ensemble not in RANDOM_ENSEMBLES + DESIGNED_ENSEMBLES:
-        raise _UnknownError(f"the ensemble {show(ensemble)}")
-    codes = unitaries = None
-    if f"{prefix}codes" in content or ensemble in ("pauli", "clifford", "grid"):
-        codes = _take_array(content, f"{prefix}codes", "uint8", ("settings", "qubits"))
-        if codes.max() > 5:
-            raise InputError(f"{prefix}codes must be 0 to 5, but holds {codes.max()}")
-    if f"{prefix}unitaries" in content or codes is None:
-        shape = ("settings", "qubits") if codes is None else codes.shape
-        unitaries = _take_array(content, f"{prefix}unitaries", "complex128", (*shape, 2, 2))
-        _check_unitaries(unitaries, codes)
-    if ensemble == "grid" and not is_grid(codes):
-        raise InputError('its settings are labelled "grid", but are not all Pauli bases')
-    return LocalSettings(ensemble, codes, unitaries)
-
-
-def _check_unitaries(unitaries: Array, codes: Array | None) -> None:
-    for start in range(0, len(unitaries), _SETTINGS_AT_ONCE):
-        rows = slice(start, start + _SETTINGS_AT_ONCE)
-        try:
-            block = as_unitaries(unitaries[rows])
-        except InputError:
-            raise InputError("its settings hold a matrix that is not unitary") from None
-        if codes is not None:
-            found = codes_of(axes_of(block))
-            if found is None or not np.array_equal(found, codes[rows]):
-                raise InputError("the codes and the unitaries of its settings disagree")
-
-
-_SETTINGS_TYPES: dict[str, Callable[[Content, str], Settings]] = {"local": _take_local_settings}

@@ -22,7 +22,7 @@ from shadowlab.data.ensembles import random_settings
 from shadowlab.data.outcomes import Shots
 from shadowlab.data.recognition import RANDOM_ENSEMBLES
 from shadowlab.data.record import Record, assemble
-from shadowlab.data.settings import Settings, as_settings
+from shadowlab.data.settings import LocalSettings, Settings, as_settings
 from shadowlab.kernels.bits import n_words, pack
 from shadowlab.simulation.noise import as_readout_error
 from shadowlab.simulation.simulate import as_offsets, simulate
@@ -95,6 +95,11 @@ def simulate_experiment(
     settings = as_settings(settings)
     n = settings.n_qubits
     state, rng = as_state(state, n), as_generator(seed)
+    if not isinstance(settings, LocalSettings) and (callable(gate_error) or np.any(gate_error)):
+        raise InputError(
+            f'gate_error is that of one-qubit gates, and does not apply to "{settings.ensemble}" '
+            "settings. Put the noise on the state."
+        )
     edges = _edges("settings", len(settings), as_count("iterations", iterations))
     offsets, layers = as_offsets(shots, settings), as_count("layers", layers)
     devices = [

@@ -24,10 +24,15 @@ class Noise(NamedTuple):
         n_qubits = len(self.flips)
         if self.white:
             lost = np.flatnonzero(rng.random(len(words)) < self.white)
-            uniform = rng.integers(1 << 64, size=(len(lost), words.shape[1]), dtype=np.uint64)
-            words[lost] = uniform & pack(np.ones((1, n_qubits), np.uint8))
+            words[lost] = uniform_words(len(lost), n_qubits, rng)
         if self.flips.any():
             flip_bits(words, self.flips, rng.random((len(words), n_qubits)))
+
+
+def uniform_words(count: int, n_qubits: int, rng: np.random.Generator) -> Array:
+    """Packed shots of fair, independent bits."""
+    valid = pack(np.ones((1, n_qubits), np.uint8))
+    return rng.integers(1 << 64, size=(count, valid.shape[1]), dtype=np.uint64) & valid
 
 
 def split_noise(state: State, readout: Array) -> tuple[State, Noise]:

@@ -89,9 +89,13 @@ def _from_chain(
 def _from_table(
     vector: Array, settings: Settings, offsets: Array, rng: np.random.Generator
 ) -> Array:
-    weights = rotated_weights(vector, _unitaries(settings))
+    return drawn_from_tables(rotated_weights(vector, _unitaries(settings)), offsets, rng)
+
+
+def drawn_from_tables(weights: Array, offsets: Array, rng: np.random.Generator) -> Array:
+    """Packed shots, from the weights (settings, 2^n) of all outcomes."""
     drawn = sampling.draw_from_tables(weights, offsets, rng.random(offsets[-1]))
-    return _as_words(drawn, settings.n_qubits)
+    return _as_words(drawn, weights.shape[1].bit_length() - 1)
 
 
 def _from_coefficients(
@@ -100,8 +104,7 @@ def _from_coefficients(
     # The outcome probabilities are the Walsh transform of the correlators of all subsets.
     weights = contract_axes(coefficients, np.ascontiguousarray(settings.axes))
     sampling.walsh_rows(weights)
-    drawn = sampling.draw_from_tables(weights, offsets, rng.random(offsets[-1]))
-    return _as_words(drawn, settings.n_qubits)
+    return drawn_from_tables(weights, offsets, rng)
 
 
 def _from_mixture(

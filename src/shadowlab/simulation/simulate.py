@@ -6,16 +6,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from shadowlab.base.checks import as_count, as_generator, as_integers, check_shape
+from shadowlab.base.errors import InputError
 from shadowlab.base.memory import require_memory
 from shadowlab.base.parallel import ordered_map, worker_count
 from shadowlab.base.types import Array, Seed
+from shadowlab.data.graph_settings import GraphSettings
 from shadowlab.data.outcomes import Shots, offsets_of
 from shadowlab.data.record import Record, assemble
-from shadowlab.data.settings import Settings, as_settings
+from shadowlab.data.settings import Settings, as_local, as_settings
+from shadowlab.data.unbiased import QuditBases
 from shadowlab.kernels.bits import n_words
+from shadowlab.simulation.entangled import graph_sampler, qudit_sampler, stabilizer_sampler
 from shadowlab.simulation.noise import Noise, as_readout_error, split_noise
 from shadowlab.simulation.samplers import Sampler, sampler_for
 from shadowlab.states.convert import as_state
+from shadowlab.states.stabilizers import StabilizerState
 
 
 class _Chunk(NamedTuple):
@@ -49,13 +54,34 @@ def simulate(
     readout = as_readout_error(readout_error, n_qubits)
     offsets = as_offsets(shots, settings)
     rng = as_generator(seed)
-    base, noise = split_noise(as_state(state, n_qubits), readout)
-    sampler = sampler_for(base, settings, offsets[-1] / len(settings))
+    sampler, noise = _plan(state, settings, offsets[-1] / len(settings), readout)
+    return run_sampler(sampler, noise, settings, offsets, rng)
+
+
+def _plan(state: Any, settings: Settings, shots: float, readout: Array) -> tuple[Sampler, Noise]:
+    if isinstance(settings, QuditBases):
+        if readout.any():
+            raise InputError("readout_error flips qubits, and does not apply to a qudit.")
+        return qudit_sampler(state, settings.dimension), Noise(0.0, readout)
+    checked = as_state(state, settings.n_qubits)
+    if isinstance(settings, GraphSettings):
+        base, share, shrink = checked._without_noise()
+        return graph_sampler(base, 1 - shrink), Noise(1 - share, readout)
+    base, noise = split_noise(checked, readout)
+    if isinstance(base, StabilizerState) and as_local(settings, "simulate")._codes is not None:
+        return stabilizer_sampler(base), noise
+    return sampler_for(base, settings, shots), noise
+
+
+def run_sampler(
+    sampler: Sampler, noise: Noise, settings: Settings, offsets: Array, rng: np.random.Generator
+) -> Record:
+    n_qubits = settings.n_qubits
     spans = _spans(offsets, sampler)
     require_memory(
         8 * n_words(n_qubits) * int(offsets[-1])
         + min(worker_count(), len(spans)) * sampler.task_bytes,
-        f"Simulating {base}",
+        f"Simulating {n_qubits} qubits",
         "Use fewer qubits, or fewer threads with shadowlab.parallel(workers=1).",
     )
     # Hashed into new streams, so shots are unrelated to settings drawn from the same integer.

@@ -11,6 +11,7 @@ from shadowlab.states.building import (
 from shadowlab.states.families import cluster, ghz, product, random, w, zero
 from shadowlab.states.fisher import white_noise_from_purity
 from shadowlab.states.ising import ising_angles, ising_ground, ising_variational
+from shadowlab.states.stabilizers import graph, stabilizer
 from shadowlab.states.state import State
 
 __all__ = [
@@ -19,6 +20,7 @@ __all__ = [
     "depolarized",
     "from_array",
     "ghz",
+    "graph",
     "ising_angles",
     "ising_ground",
     "ising_variational",
@@ -26,6 +28,7 @@ __all__ = [
     "matrix_product",
     "product",
     "random",
+    "stabilizer",
     "tensor_product",
     "w",
     "white_noise_from_purity",

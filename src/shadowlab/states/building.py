@@ -10,11 +10,13 @@ from shadowlab.base.checks import as_numbers, as_probability, check_shape, show
 from shadowlab.base.errors import InputError
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array
+from shadowlab.data.gates import Gate
 from shadowlab.states.chains import chain_of, right_canonical
 from shadowlab.states.convert import as_state
 from shadowlab.states.dense import MixedState
 from shadowlab.states.matrix_product import MatrixProductState
 from shadowlab.states.noisy import NoisyState, as_probabilities, with_noise
+from shadowlab.states.stabilizers import StabilizerState, side_by_side, stabilizer_form
 from shadowlab.states.state import State
 
 
@@ -82,12 +84,17 @@ def tensor_product(*states: Any) -> State:
 
 
 def _side_by_side(parts: list[State]) -> State:
+    if any(isinstance(part, StabilizerState) for part in parts):
+        forms = [form for part in parts if (form := stabilizer_form(part)) is not None]
+        if len(forms) == len(parts):
+            return side_by_side(forms)
     if all(part._is_pure for part in parts):
         chains = (
             part._tensors if isinstance(part, MatrixProductState) else chain_of(part.vector())
             for part in parts
         )
-        return MatrixProductState(tuple(tensor for chain in chains for tensor in chain))
+        tensors = tuple(tensor for chain in chains for tensor in chain)
+        return MatrixProductState(tensors, _joint_preparation(parts))
     n = sum(part.n_qubits for part in parts)
     require_memory(
         32 << 2 * n,
@@ -95,6 +102,17 @@ def _side_by_side(parts: list[State]) -> State:
         "Use fewer qubits, or pure parts with locally_depolarized.",
     )
     return MixedState(np.ascontiguousarray(reduce(np.kron, (p.density_matrix() for p in parts))))
+
+
+def _joint_preparation(parts: list[State]) -> tuple[Gate, ...] | None:
+    gates: list[Gate] = []
+    first = 0
+    for part in parts:
+        if not isinstance(part, MatrixProductState) or part._preparation is None:
+            return None
+        gates += [Gate(g.name, tuple(first + q for q in g.qubits)) for g in part._preparation]
+        first += part.n_qubits
+    return tuple(gates)
 
 
 def depolarized(state: Any, p: float) -> State:

@@ -9,6 +9,7 @@ from shadowlab.base.checks import as_count, as_generator, as_numbers, check_shap
 from shadowlab.base.errors import InputError
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array, Seed
+from shadowlab.data.gates import Gate
 from shadowlab.states.chains import right_canonical
 from shadowlab.states.convert import as_unit_vector
 from shadowlab.states.dense import MixedState, VectorState
@@ -17,6 +18,7 @@ from shadowlab.states.state import State
 
 _HALF = 0.5**0.5
 _LETTERS = {"0": (1, 0), "1": (0, 1), "+": (_HALF, _HALF), "-": (_HALF, -_HALF)}
+_GATES = {"0": "", "1": "x", "+": "h", "-": "xh"}
 _BYTES_PER_SITE = 2000
 
 
@@ -26,12 +28,14 @@ def _as_length(n_qubits: Any, minimum: int = 1) -> int:
     return n
 
 
-def _uniform_chain(left: Any, tensor: Array, right: Any, n: int) -> State:
+def _uniform_chain(
+    left: Any, tensor: Array, right: Any, n: int, gates: tuple[Gate, ...] | None = None
+) -> State:
     """left · tensor ⋯ tensor · right."""
     tensors = [tensor] * n
     tensors[0] = np.tensordot(left, tensors[0], 1)[None]
     tensors[-1] = np.tensordot(tensors[-1], right, 1)[..., None]
-    return MatrixProductState(right_canonical(tensors))
+    return MatrixProductState(right_canonical(tensors), gates)
 
 
 def zero(n_qubits: int) -> State:
@@ -57,18 +61,20 @@ def product(factors: str | Iterable[Any]) -> State:
         0.96
     """
     listed: Any = factors
+    gates = None
     if isinstance(factors, str):
         if not factors or set(factors) - set(_LETTERS):
             raise InputError(
                 f"factors must have one of 0, 1, + and - for each qubit, but is {show(factors)}."
             )
         listed = [_LETTERS[letter] for letter in factors]
+        gates = tuple(Gate(name, (q,)) for q, c in enumerate(factors) for name in _GATES[c])
     elif isinstance(factors, Iterable):
         listed = list(factors)
     vectors = as_numbers("factors", listed, kinds="iufc")
     check_shape("factors", vectors, ("qubits", 2))
     units = (as_unit_vector(f"The vector of qubit {q}", v) for q, v in enumerate(vectors))
-    return MatrixProductState(tuple(unit.reshape(1, 2, 1) for unit in units))
+    return MatrixProductState(tuple(unit.reshape(1, 2, 1) for unit in units), gates)
 
 
 def ghz(n_qubits: int, *, amplitudes: Any = None) -> State:
@@ -89,7 +95,9 @@ def ghz(n_qubits: int, *, amplitudes: Any = None) -> State:
     check_shape("amplitudes", pair, (2,))
     tensor = np.zeros((2, 2, 2))
     tensor[0, 0, 0] = tensor[1, 1, 1] = 1
-    return _uniform_chain(as_unit_vector("amplitudes", pair), tensor, [1, 1], n)
+    gates = (Gate("h", (0,)), *(Gate("cx", (q - 1, q)) for q in range(1, n)))
+    unit = as_unit_vector("amplitudes", pair)
+    return _uniform_chain(unit, tensor, [1, 1], n, gates if unit[0] == unit[1] else None)
 
 
 def w(n_qubits: int) -> State:
@@ -119,11 +127,13 @@ def cluster(n_qubits: int, *, ring: bool = False) -> State:
         raise InputError(f"ring must be True or False, but is {show(ring)}.")
     n = _as_length(n_qubits, 3 if ring else 1)
     tensor = np.einsum("ls,sr->lsr", [[1.0, 1.0], [1.0, -1.0]], np.eye(2))  # the bond is the bit
+    edges = (Gate("cz", (q, (q + 1) % n)) for q in range(n if ring else n - 1))
+    gates = (*(Gate("h", (q,)) for q in range(n)), *edges)
     if not ring:
-        return _uniform_chain([1, 0], tensor, [1, 1], n)
+        return _uniform_chain([1, 0], tensor, [1, 1], n, gates)
     # A trace over the bond, written as an open chain that carries the closing bond along.
     doubled = np.einsum("ab,lsr->alsbr", np.eye(2), tensor).reshape(4, 2, 4)
-    return _uniform_chain([1, 0, 0, 1], doubled, [1, 0, 0, 1], n)
+    return _uniform_chain([1, 0, 0, 1], doubled, [1, 0, 0, 1], n, gates)
 
 
 def random(

@@ -8,9 +8,10 @@ import numpy as np
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array
 from shadowlab.data.axes import PAULIS
+from shadowlab.data.gates import Gate
 from shadowlab.data.observables import TermTable
 from shadowlab.states import chains
-from shadowlab.states.dense import VectorState
+from shadowlab.states.dense import MixedState, VectorState
 from shadowlab.states.state import State
 
 _BLOCK_ENTRIES = 1 << 20
@@ -18,9 +19,13 @@ _BLOCK_ENTRIES = 1 << 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MatrixProductState(State):
-    """A pure state. It owns `_tensors`: complex (left, 2, right), normalised, right-canonical."""
+    """A pure state. It owns `_tensors`: complex (left, 2, right), normalised, right-canonical.
+
+    `_preparation` holds Clifford gates that make the state, where some are known.
+    """
 
     _tensors: tuple[Array, ...]
+    _preparation: tuple[Gate, ...] | None = None
 
     @property
     def n_qubits(self) -> int:
@@ -123,4 +128,6 @@ class MatrixProductState(State):
             dense = min(dense, 1 << (self.n_qubits if plain else max(self.n_qubits, 2 * count)))
             if chains.overlap_entries(self._tensors, other._tensors, identity, pauli) <= dense:
                 return chains.weighted_overlap(self._tensors, other._tensors, identity, pauli)
+        elif self._preparation is not None and not isinstance(other, VectorState | MixedState):
+            return other._noiseless_overlap(self, identity, pauli)  # as two stabilizer states
         return super()._noiseless_overlap(other, identity, pauli)
