@@ -7,17 +7,18 @@ from benchmarks.timing import best_time, compare, seconds
 
 
 def fidelity(n, count):
-    from tencirpauli import Snapshots, StabilizerState
+    from tencirpauli import PauliWord, Snapshots, StabilizerState
 
     words = ["X" * n] + ["I" * q + "ZZ" + "I" * (n - 2 - q) for q in range(n - 1)]
-    theirs, ours = StabilizerState.from_generators(words), sl.states.stabilizer(words)
+    theirs = StabilizerState.from_generators([(PauliWord.from_string(w), 1) for w in words])
+    ours = sl.states.stabilizer(words)
 
     def our_run():
         settings = sl.random_settings(n, count, ensemble="global_clifford", seed=1)
         return sl.simulate(ours, settings, shots=1, seed=2)
 
     def their_run():
-        return Snapshots.sample(theirs, nsettings=count, protocol="global_clifford", seed=2)
+        return Snapshots.sample(theirs, nsettings=count, protocol="clifford", seed=2)
 
     record, snapshots = our_run(), their_run()
     print(f"Fidelity: {sl.fidelity(record, ours)}; tencirpauli {snapshots.fidelity(theirs):.3f}")
