@@ -7,6 +7,7 @@ from shadowlab import bounds, hardware, noise, states
 from shadowlab.base.errors import ShadowlabError, ShadowlabWarning
 from shadowlab.base.parallel import parallel
 from shadowlab.base.version import __version__
+from shadowlab.certificates.bipartite import certify_entropy, certify_t2
 from shadowlab.certificates.budgets import Plan
 from shadowlab.certificates.certificate import Certificate
 from shadowlab.certificates.depth import (
@@ -33,17 +34,26 @@ from shadowlab.data.calibration import Calibration
 from shadowlab.data.ensembles import qudit_settings, random_settings
 from shadowlab.data.fitted import biased_settings, derandomized_settings
 from shadowlab.data.observables import Observable
+from shadowlab.data.paired import paired_settings
 from shadowlab.data.record import Record
 from shadowlab.data.settings import Settings
 from shadowlab.estimators.correlations import correlation_moment, sector_lengths
 from shadowlab.estimators.density import density_matrix
 from shadowlab.estimators.elements import matrix_elements
+from shadowlab.estimators.entanglement import bell_fidelity, concurrence
 from shadowlab.estimators.expectation import expectation
 from shadowlab.estimators.fidelity import fidelity
 from shadowlab.estimators.multicopy import multicopy, partial_transpose_moments, trace_moments
 from shadowlab.estimators.overlap import cross_platform_fidelity, overlap
 from shadowlab.estimators.purity import all_purities, mutual_information, purity, renyi_entropy
 from shadowlab.estimators.qfi import qfi_bounds, sub_qfi
+from shadowlab.estimators.total_correlation import (
+    correlation_overlap,
+    genuine_correlation,
+    pairwise_correlations,
+    product_distance,
+    total_correlation,
+)
 from shadowlab.io.export import export
 from shadowlab.io.load import load
 from shadowlab.io.record_file import load_settings
@@ -64,21 +74,27 @@ __all__ = [
     "ShadowlabWarning",
     "__version__",
     "all_purities",
+    "bell_fidelity",
     "biased_settings",
     "bounds",
     "certify_beyond_w",
     "certify_depth",
+    "certify_entropy",
     "certify_inseparability",
     "certify_ppt",
     "certify_qfi_depth",
+    "certify_t2",
+    "concurrence",
     "correlation_interval",
     "correlation_moment",
+    "correlation_overlap",
     "cross_platform_fidelity",
     "density_matrix",
     "derandomized_settings",
     "expectation",
     "export",
     "fidelity",
+    "genuine_correlation",
     "hardware",
     "load",
     "load_settings",
@@ -87,6 +103,8 @@ __all__ = [
     "mutual_information",
     "noise",
     "overlap",
+    "paired_settings",
+    "pairwise_correlations",
     "parallel",
     "partial_transpose_moments",
     "plan_beyond_w",
@@ -96,6 +114,7 @@ __all__ = [
     "plan_moment",
     "plan_observables",
     "predicted_variance",
+    "product_distance",
     "purity",
     "qfi_bounds",
     "qudit_settings",
@@ -106,5 +125,6 @@ __all__ = [
     "simulate_experiment",
     "states",
     "sub_qfi",
+    "total_correlation",
     "trace_moments",
 ]

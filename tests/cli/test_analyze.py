@@ -103,3 +103,14 @@ def test_rigorous_depth_and_its_plan(run):
     for goal in (["--parts", 3], ["--beyond-w"], ["--relative-error", 0.1]):
         assert "settings ×" in run("plan", "--qubits", 9, "--gate-error", 0.01, *goal).out
     assert "one goal" in run("plan", "--qubits", 9, status=2).err
+
+
+def test_parties(run):
+    state = sl.states.tensor_product(sl.states.ghz(3), sl.states.ghz(2))
+    sl.simulate(state, sl.random_settings(5, 500, seed=1), shots=50, seed=2).save("run.h5")
+    found = json.loads(run("analyze", "run.h5", "--parties", "0,1|2|3-4", "--json").out)
+    total = found["parties"][1]["estimate"]
+    assert abs(total["value"] - 1) < 4 * total["stderr"]
+    assert found["parties"][3]["quantity"].endswith("0–2 | 3–4")
+    assert "Qubits [3] are entangled" in run("analyze", "run.h5", "--parties", "3|4").out
+    assert "repeated" in run("analyze", "run.h5", "--parties", "0,1|1", status=2).err

@@ -47,6 +47,17 @@ def as_probability(name: str, value: Any, *, ends: bool = True) -> float:
     return number
 
 
+def as_confidence(confidence: float) -> float:
+    """For a one-sided test."""
+    confidence = as_probability("confidence", confidence, ends=False)
+    if confidence < 0.5:
+        raise InputError(
+            f"confidence must be 0.5 or more, but is {confidence}. For a 5% chance of a false "
+            "claim, give 0.95."
+        )
+    return confidence
+
+
 def as_choice(name: str, value: Any, choices: Iterable[str]) -> str:
     choices = tuple(choices)
     if not isinstance(value, str) or value not in choices:

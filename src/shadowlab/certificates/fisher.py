@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from shadowlab.base.checks import as_probability
+from shadowlab.base.checks import as_confidence
 from shadowlab.base.errors import InputError, warn
 from shadowlab.base.types import Qubits
 from shadowlab.certificates.certificate import DepthCertificate, depth_claim
@@ -45,7 +45,7 @@ def certify_qfi_depth(
         4
     """
     view = View.of(record, qubits, "certify_qfi_depth", mitigate=mitigate)
-    _as_confidence(confidence)
+    as_confidence(confidence)
     if view.width < 2:
         raise InputError("certify_qfi_depth needs 2 or more qubits, but was given 1.")
     bounds = bounds_of_view(view, order, axis, None, batches, prior)
@@ -69,7 +69,7 @@ def depth_from_qfi(
     """The certificate from one bound, estimated on `record` for a collective spin of `n_qubits`."""
     from scipy.special import stdtrit
 
-    confidence = _as_confidence(confidence)
+    confidence = as_confidence(confidence)
     lowest = float(estimate) - float(stdtrit(estimate.dof, confidence)) * estimate.stderr
     obstacle = None
     if record.ensemble in RANDOM_ENSEMBLES and (doubt := record.settings._doubt()):
@@ -93,16 +93,6 @@ def depth_from_qfi(
         bound=float(producible_qfi(n_qubits, max(depth - 1, 1))),
         depth=depth,
     )
-
-
-def _as_confidence(confidence: float) -> float:
-    confidence = as_probability("confidence", confidence, ends=False)
-    if confidence < 0.5:
-        raise InputError(
-            f"confidence must be 0.5 or more, but is {confidence}. For a 5% chance of a false "
-            "claim, give 0.95."
-        )
-    return confidence
 
 
 def _assumptions(record: Record, estimate: Estimate, mitigate: bool) -> tuple[str, ...]:

@@ -2,16 +2,15 @@
 
 from typing import Any
 
-from shadowlab.base.checks import as_probability
+from shadowlab.base.checks import as_confidence
 from shadowlab.base.types import Array, Qubits
+from shadowlab.certificates.bipartite import positive_gap
 from shadowlab.certificates.certificate import Certificate
 from shadowlab.data.record import Record
 from shadowlab.estimators.batches import batch_jackknife
 from shadowlab.estimators.density import matrices_of
 from shadowlab.estimators.multicopy import bipartite_view, require_matrices, transpose_leading
 from shadowlab.stats.ustatistics import power_traces, squared_pair_means
-
-_ROUNDING = 1e-10
 
 
 def certify_ppt(
@@ -42,10 +41,8 @@ def certify_ppt(
         >>> sl.certify_ppt(record, [0], [1]).certified
         True
     """
-    from scipy.special import stdtrit
-
     view, cut = bipartite_view(record, first, second, "certify_ppt", mitigate)
-    confidence = as_probability("confidence", confidence, ends=False)
+    confidence = as_confidence(confidence)
     require_matrices(view, batches)
 
     def statistic(coefficients: Array) -> Array:
@@ -55,19 +52,5 @@ def certify_ppt(
         difference: Array = square - power_traces(matrices_of(coefficients), [3])[:, 0]
         return difference
 
-    gap = batch_jackknife(view, statistic, batches=batches, copies=4, prior=prior).estimate()
-    lowest = gap.value - float(stdtrit(gap.dof, confidence)) * gap.stderr
-    return Certificate(
-        claim=f"Qubits {list(view.qubits[:cut])} are entangled with {list(view.qubits[cut:])}.",
-        certified=lowest > _ROUNDING,  # false for NaN
-        confidence=confidence,
-        rigorous=False,
-        assumptions=(
-            "Every shot measures the same state, independently of the others.",
-            "The settings are applied exactly, and readout errors are absent or corrected.",
-            "The estimate of p₂² − p₃, over its jackknife error, follows Student's t.",
-            "The two subsystems were chosen before looking at the data.",
-        ),
-        estimate=gap,
-        bound=0.0,
-    )
+    gap = batch_jackknife(view, statistic, batches=batches, copies=4, prior=prior)
+    return positive_gap(view, cut, gap.map(lambda rows: rows[:, None]), confidence, "p₂² − p₃")

@@ -5,7 +5,13 @@ from typing import Annotated
 
 import typer
 
-from shadowlab.cli.inputs import CalibrationOption, FileArgument, ReadOptions, read_record
+from shadowlab.cli.inputs import (
+    CalibrationOption,
+    FileArgument,
+    ReadOptions,
+    party_list,
+    read_record,
+)
 from shadowlab.cli.output import JsonFlag, console, print_json
 from shadowlab.cli.states import STATE_HELP, read_state
 from shadowlab.io.lists import read_observables, read_subsystems
@@ -30,6 +36,9 @@ def analyze(
     subsystems: Annotated[
         Path | None, typer.Option(help="A file of subsystems whose entropies to estimate.")
     ] = None,
+    parties: Annotated[
+        str | None, typer.Option(help='Estimate how these are correlated, as "0,1|2,3|4-6".')
+    ] = None,
     calibration: CalibrationOption = None,
     axis: Annotated[
         str, typer.Option(help="Axis of the spin for the QFI: x, y, z, or a letter for each qubit.")
@@ -51,6 +60,7 @@ def analyze(
         observables=() if observables is None else read_observables(observables, record.n_qubits),
         method=method,
         subsystems=() if subsystems is None else read_subsystems(subsystems, record.n_qubits),
+        parties=() if parties is None else party_list(parties, "--parties"),
         axis=axis,
         confidence=confidence,
         mitigate=mitigate,

@@ -10,6 +10,7 @@ from shadowlab.cli.inputs import party_list
 from shadowlab.cli.output import ForceFlag, OutputOption, SeedOption, destination, notice
 from shadowlab.data.ensembles import random_settings
 from shadowlab.data.fitted import biased_settings, derandomized_settings
+from shadowlab.data.paired import paired_settings
 from shadowlab.io.lists import read_observables
 
 
@@ -20,12 +21,13 @@ def settings(
     ensemble: Annotated[
         str,
         typer.Option(
-            help="haar, clifford, pauli, icosahedron, grid, global_clifford, mub, biased or "
-            "derandomized."
+            help="haar, clifford, pauli, icosahedron, grid, global_clifford, mub, paired, biased "
+            "or derandomized."
         ),
     ] = "haar",
     blocks: Annotated[
-        str | None, typer.Option(help='For global_clifford: groups of qubits, as "0,1|2-5".')
+        str | None,
+        typer.Option(help='For global_clifford and paired: groups of qubits, as "0,1|2-5".'),
     ] = None,
     observables: Annotated[
         Path | None, typer.Option(help="For biased and derandomized: a file of Pauli strings.")
@@ -39,7 +41,10 @@ def settings(
         raise InputError(
             "--observables goes with --ensemble biased or derandomized, which need it."
         )
-    if observables is None or blocks is not None:
+    if ensemble == "paired":
+        pairs = None if blocks is None else party_list(blocks, "--blocks")
+        drawn = paired_settings(qubits, count, pairs=pairs, seed=seed)
+    elif observables is None or blocks is not None:
         groups = None if blocks is None else party_list(blocks, "--blocks")
         drawn = random_settings(qubits, count, ensemble=ensemble, blocks=groups, seed=seed)
     else:

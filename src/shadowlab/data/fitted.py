@@ -29,24 +29,8 @@ class BiasedSettings(LocalSettings):
     def _restrict(self, qubits: Sequence[int]) -> Self:
         return replace(super()._restrict(qubits), _probabilities=self._probabilities[list(qubits)])
 
-    def _followed_by(self, others: Sequence[Settings]) -> Self:
-        if not all(map(self._is_drawn_like, others)):
-            raise InputError('Cannot join "biased" settings that have different probabilities.')
-        return super()._followed_by(others)
-
-    def _is_drawn_like(self, other: Settings) -> bool:
-        return isinstance(other, BiasedSettings) and np.array_equal(
-            self._probabilities, other._probabilities
-        )
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Settings) and self._is_drawn_like(other) and super().__eq__(other)
-
-    def _after_cut(self) -> Self:
-        return self
-
-    def _labelled(self, ensemble: str | None) -> Any:
-        return LocalSettings("fixed", self._codes, None)._labelled(ensemble)
+    def _law(self) -> Array:
+        return self._probabilities
 
 
 def match_chances(table: TermTable, probabilities: Array) -> Array:

@@ -18,7 +18,9 @@ def join(parts: Sequence[Record]) -> Record:
     first = parts[0]
     for other in parts[1:]:
         designed = {first.ensemble, other.ensemble} <= set(DESIGNED_ENSEMBLES)
-        if other.n_qubits != first.n_qubits or not (designed or other.ensemble == first.ensemble):
+        if other.n_qubits != first.n_qubits or not (
+            designed or first.settings._is_drawn_like(other.settings)
+        ):
             raise InputError(f"Cannot join {first} and {other}: qubits or ensembles differ.")
     calibration = first.calibration
     if any(other.calibration != calibration for other in parts):

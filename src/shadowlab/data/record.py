@@ -248,7 +248,7 @@ class Record:
         if not isinstance(other, Record):
             return NotImplemented
         return (
-            self.ensemble == other.ensemble
+            self.settings._is_drawn_like(other.settings)
             and self._has_plan_of(other)
             and self.calibration == other.calibration
             and all(map(np.array_equal, self._shots, other._shots))

@@ -149,7 +149,7 @@ class Settings(ABC):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Settings):
             return NotImplemented
-        return self.ensemble == other.ensemble and self._measures_same(other)
+        return self._is_drawn_like(other) and self._measures_same(other)
 
     def __repr__(self) -> str:
         return f"Settings({len(self):,} {self.ensemble} settings on {self.n_qubits} qubits)"
@@ -173,6 +173,13 @@ class Settings(ABC):
     @abstractmethod
     def _gates(self, row: int) -> list[Gate]:
         """The circuit of one setting, after which all qubits are measured along Z."""
+
+    def _law(self) -> Array:
+        """What, beside the ensemble's name, says how the settings were drawn."""
+        return np.empty(0)
+
+    def _is_drawn_like(self, other: "Settings") -> bool:
+        return self.ensemble == other.ensemble and np.array_equal(self._law(), other._law())
 
     def _unitary(self, row: int) -> Array:
         return unitary_of(self._gates(row), self.n_qubits)
@@ -264,7 +271,7 @@ class LocalSettings(Settings):
             codes = codes_of(self.axes) if self._codes is None else self._codes
             ensemble = "grid" if recognition.is_grid(codes) else "fixed"
             return replace(self, ensemble=ensemble, _codes=codes)
-        return self._labelled(self.ensemble)
+        return self._labelled(self.ensemble) if self.ensemble in RANDOM_ENSEMBLES else self
 
     def _doubt(self) -> str | None:
         if self.ensemble not in RANDOM_ENSEMBLES:
@@ -326,6 +333,11 @@ def as_local(settings: Settings, purpose: str) -> LocalSettings:
             f'{purpose} needs one-qubit measurements, not "{settings.ensemble}" settings.'
         )
     return settings
+
+
+def relabelled(settings: Settings, ensemble: str, purpose: str) -> LocalSettings:
+    local = as_local(settings, purpose)
+    return LocalSettings("fixed", local._codes, local._unitaries)._labelled(ensemble)
 
 
 def as_row(setting: Any, count: int) -> int:

@@ -1,5 +1,7 @@
 """Settings that are not random: slices of the shots take the place of independent settings."""
 
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,10 +15,12 @@ from shadowlab.data.recognition import basis_numbers
 from shadowlab.data.settings import LocalSettings
 from shadowlab.estimators.chunk import Chunk
 from shadowlab.estimators.shadows import blocks_of, require_dense
-from shadowlab.estimators.view import View
+from shadowlab.estimators.view import Cost, View
 from shadowlab.kernels.outer import add_coded
+from shadowlab.stats.jackknife import Jackknife
 
 _MOST_SLICES = 50
+_LEFT_OUT_SLICES = 20
 
 
 @dataclass(frozen=True)
@@ -67,13 +71,8 @@ def missing_basis(view: View) -> str | None:
     return None
 
 
-def slice_count(view: View) -> int:
-    """As many slices as are cheap, for an error bar that is itself well known."""
-    return max(10, min(_MOST_SLICES, 2**24 >> 2 * view.width))
-
-
-def slices_of(view: View, *, fewest: int, wanted: int | None = None) -> Slices:
-    """Deal the shots of each basis into slices, at random but the same way every time."""
+def _every_basis(view: View) -> tuple[Chunk, Array]:
+    """The settings along Pauli axes, which must hold every basis, and the number of each one's."""
     if missing := missing_basis(view):
         raise InputError(
             f'On "{view.record.ensemble}" settings, {view.purpose} needs all 3^{view.width} Pauli '
@@ -83,8 +82,49 @@ def slices_of(view: View, *, fewest: int, wanted: int | None = None) -> Slices:
     part = _pauli_part(view)
     assert part is not None
     assert part.codes is not None
+    return part, basis_numbers(part.codes)
+
+
+def shot_jackknife(
+    view: View, task: Callable[[Chunk], Array], cost: Cost, fewest: int, reason: str = ""
+) -> Jackknife:
+    """The mean over bases of a statistic of `fewest` or more shots of one setting.
+
+    On designed settings, each basis weighs the same, and a slice of all shots is left out in turn.
+    """
+    if not view.is_designed:
+        view.require_shots(fewest, reason)
+        return view.jackknife(task, cost)
+    part, numbers = _every_basis(view)
+    view = replace(view, record=view.record._take(part.positions))
+    view.require_shots(fewest + 1, f"{reason} One more is left out for the error bar.".strip())
+    weights = 1 / np.bincount(numbers)[numbers] / 3**view.width
+    count, (words, offsets) = min(_LEFT_OUT_SLICES, int(part.shots.min())), view.record._shots
     owners = np.repeat(np.arange(len(part)), part.shots)
-    bases = basis_numbers(part.codes)[owners]
+    dealt = np.lexsort((np.random.default_rng(0).random(len(owners)), owners))
+
+    def mean(of: View) -> Array:
+        return np.tensordot(weights, np.concatenate(list(of.map(task, cost))), 1)
+
+    def without(number: int) -> View:
+        kept = dealt[np.arange(len(dealt)) % count != number]
+        shots = Shots(words[kept], np.searchsorted(owners[kept], np.arange(len(offsets))))
+        return replace(view, record=replace(view.record, _shots=shots))
+
+    views = itertools.chain([view], map(without, range(count)), view.perturbed())
+    return Jackknife(np.array([mean(each) for each in views]), np.ones(count))
+
+
+def slice_count(view: View) -> int:
+    """As many slices as are cheap, for an error bar that is itself well known."""
+    return max(10, min(_MOST_SLICES, 2**24 >> 2 * view.width))
+
+
+def slices_of(view: View, *, fewest: int, wanted: int | None = None) -> Slices:
+    """Deal the shots of each basis into slices, at random but the same way every time."""
+    part, numbers = _every_basis(view)
+    owners = np.repeat(np.arange(len(part)), part.shots)
+    bases = numbers[owners]
     available = int(np.bincount(bases).min())
     if available < fewest:
         raise InputError(

@@ -8,7 +8,7 @@ from shadowlab.base.errors import InputError, warn
 from shadowlab.base.files import as_path
 from shadowlab.base.types import FilePath
 from shadowlab.data.record import Record, as_record
-from shadowlab.data.settings import as_local
+from shadowlab.data.settings import as_local, relabelled
 from shadowlab.io.delimited import write_csv
 from shadowlab.io.huang import write_huang
 from shadowlab.io.randommeas import write_randommeas
@@ -48,9 +48,12 @@ def export(
     record = as_record(record)
     if (chosen := format_for(path, format)) != "shadowlab":
         local = as_local(record.settings, f"The format {chosen}")
-        if record.ensemble == "biased":
-            warn(f'The format {chosen} lacks the odds of "biased" settings; they become "fixed".')
-            record = replace(record, settings=local._labelled("fixed"))
+        if local._law().size:
+            warn(
+                f'The format {chosen} cannot say how "{local.ensemble}" settings were drawn; they '
+                'become "fixed".'
+            )
+            record = replace(record, settings=relabelled(local, "fixed", chosen))
     WRITERS[chosen](record, path, overwrite=overwrite)
 
 

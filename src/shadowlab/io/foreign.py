@@ -16,7 +16,7 @@ from shadowlab.base.types import Array
 from shadowlab.data.outcomes import BIT_ORDERS
 from shadowlab.data.recognition import RANDOM_ENSEMBLES
 from shadowlab.data.record import Record
-from shadowlab.data.settings import Settings, as_local, as_settings
+from shadowlab.data.settings import Settings, as_local, as_settings, relabelled
 from shadowlab.io.record_file import load_settings
 
 MAX_UNPACKED_BYTES = 4 * 10**9
@@ -86,7 +86,7 @@ def given_settings(settings: Any, bases: Any, ensemble: str | None) -> Settings:
     )
     if ensemble in (None, found.ensemble):
         return found
-    return as_local(found, "ensemble=")._labelled(ensemble)
+    return relabelled(found, ensemble, "ensemble=")
 
 
 def needed_bit_order(bit_order: str | None) -> str:

@@ -11,7 +11,7 @@ from shadowlab.base.errors import FileError, InputError
 from shadowlab.base.files import as_path, existing_file
 from shadowlab.data.recognition import DESIGNED_ENSEMBLES, RANDOM_ENSEMBLES
 from shadowlab.data.record import Record
-from shadowlab.data.settings import as_local
+from shadowlab.data.settings import relabelled
 from shadowlab.io import named_arrays, npz
 from shadowlab.io.braket import read_braket
 from shadowlab.io.container import HDF5_SIGNATURE
@@ -52,7 +52,7 @@ def _read_own(path: Path, *, ensemble: str | None) -> Record:
     record = read_record(path)
     if ensemble in (None, record.ensemble):
         return record
-    return replace(record, settings=as_local(record.settings, "ensemble=")._labelled(ensemble))
+    return replace(record, settings=relabelled(record.settings, ensemble, "ensemble="))
 
 
 def _is_archive_of(path: Path, head: bytes, *keys: str) -> bool:

@@ -18,6 +18,7 @@ from shadowlab.data.graph_settings import (
     as_sorted,
     block_numbers,
 )
+from shadowlab.data.paired import PairedSettings
 from shadowlab.data.recognition import DESIGNED_ENSEMBLES, RANDOM_ENSEMBLES, is_grid
 from shadowlab.data.settings import LocalSettings, Settings, as_local, as_unitaries
 from shadowlab.data.unbiased import LARGEST_QUDIT, QuditBases, UnbiasedSettings, unbiased_settings
@@ -51,6 +52,8 @@ def _own_content(settings: Settings) -> Content:
     content: Content = {name: array for name, array in arrays.items() if array is not None}
     if isinstance(local, BiasedSettings):
         content["probabilities"] = local._probabilities
+    if isinstance(local, PairedSettings):
+        content["partners"] = local._partners
     return content | {"type": "local"}
 
 
@@ -79,6 +82,12 @@ def _take_local(content: Content, prefix: str, ensemble: str) -> Settings:
         shape = ("settings", "qubits") if codes is None else codes.shape
         unitaries = take_array(content, f"{prefix}unitaries", "complex128", (*shape, 2, 2))
         _check_unitaries(unitaries, codes)
+    if ensemble == "paired":
+        qubits = np.arange(LocalSettings(ensemble, codes, unitaries).n_qubits)
+        partners = take_array(content, f"{prefix}partners", "int64", (len(qubits),))
+        if (partners == qubits).any() or (partners.argsort() != partners).any():
+            raise InputError(f"{prefix}partners do not pair the qubits")
+        return PairedSettings(ensemble, codes, unitaries, partners)
     if ensemble == "grid" and not is_grid(codes):
         raise InputError('its settings are labelled "grid", but are not all Pauli bases')
     return LocalSettings(ensemble, codes, unitaries)
@@ -133,7 +142,7 @@ def _take_unbiased(content: Content, prefix: str, ensemble: str) -> Settings:
 
 
 _TYPES: dict[str, tuple[tuple[str, ...], Callable[[Content, str, str], Settings]]] = {
-    "local": ((*RANDOM_ENSEMBLES, *DESIGNED_ENSEMBLES, "biased"), _take_local),
+    "local": ((*RANDOM_ENSEMBLES, *DESIGNED_ENSEMBLES, "biased", "paired"), _take_local),
     "graph": (("global_clifford",), _take_graphs),
     "unbiased": (("mub",), _take_unbiased),
 }

@@ -3,6 +3,7 @@
 from shadowlab.base.checks import as_choice, as_probability
 from shadowlab.certificates.depth import certify_depth
 from shadowlab.data.axes import as_spin_axes
+from shadowlab.data.partitions import as_partition
 from shadowlab.data.record import Record
 from shadowlab.estimators.expectation import METHODS
 from shadowlab.reporting.description import describe, reader_notes
@@ -10,6 +11,7 @@ from shadowlab.reporting.entropies import add_entropies, add_subsystems
 from shadowlab.reporting.findings import Findings
 from shadowlab.reporting.noise import add_calibration
 from shadowlab.reporting.observables import add_observables
+from shadowlab.reporting.parties import add_parties
 from shadowlab.reporting.questions import Questions
 from shadowlab.reporting.whole_state import add_whole_state
 
@@ -18,6 +20,8 @@ def analyze(record: Record, questions: Questions) -> Findings:
     as_probability("confidence", questions.confidence, ends=False)
     as_choice("method", questions.method, METHODS)
     as_spin_axes(questions.axis, record.n_qubits)
+    if questions.parties:
+        as_partition(questions.parties, record.n_qubits)
     findings = Findings(describe(record), questions.budget, notes=reader_notes(record))
     add_calibration(findings, record, questions)
     if record.n_qubits > 1:
@@ -29,6 +33,8 @@ def analyze(record: Record, questions: Questions) -> Findings:
         add_observables(findings, record, questions.observables, questions.method)
     if questions.subsystems:
         add_subsystems(findings, record, questions.subsystems)
+    if questions.parties:
+        add_parties(findings, record, questions.parties, questions.confidence)
     add_entropies(findings, record)
     add_whole_state(findings, record, questions)
     if len(findings.certificates) > 1:

@@ -16,6 +16,7 @@ from shadowlab.stats.estimate import Estimate
 CERTIFICATE_TITLES = {
     "depth": "Depth from the moment R², by betting",
     "qfi_depth": "Depth from the QFI bound F2",
+    "t2": "The T2 test",
 }
 
 

@@ -17,6 +17,7 @@ class Questions:
     observables: Sequence[tuple[str, Observable]] = ()
     method: str = "mean"
     subsystems: Sequence[Sequence[int]] = ()
+    parties: Sequence[Sequence[int]] = ()
     axis: str = "z"
     confidence: float = 0.95
     mitigate: bool = True

@@ -47,7 +47,7 @@ def sector_lengths(state: State, qubits: tuple[int, ...]) -> Array:
     shrink = np.broadcast_to(shrink, state.n_qubits)
     carried = np.eye(count + 1, 1, dtype=complex)[..., None]  # weight, first copy, second copy
     for j, tensor in enumerate(base._tensors):
-        plain, *paulis = _transfers(tensor)
+        plain, *paulis = transfers(tensor)
         moved = plain.T @ carried @ plain
         if j in qubits:
             moved[1:] += shrink[j] ** 2 * sum(p.T @ carried[:-1] @ p for p in paulis)
@@ -70,7 +70,7 @@ def _design(order: int) -> tuple[Array, Array]:
     return axes, weights.repeat(order + 1) / (order + 1)
 
 
-def _transfers(tensor: Array) -> Array:
+def transfers(tensor: Array) -> Array:
     """(4, left², right²): a site of ket and bra with I, X, Y or Z between them."""
     every: Array = np.einsum("pts,asb,ctd->pacbd", PAULIS, tensor, tensor.conj())
     return every.reshape(4, len(tensor) ** 2, -1)
@@ -86,7 +86,7 @@ def _chain_moment(
 
     carried = np.ones((1, 1), complex)
     for j, tensor in enumerate(state._tensors):
-        every = _transfers(tensor)
+        every = transfers(tensor)
         choices = zip(weights, np.tensordot(axes, every[1:], 1), strict=True)
         terms = choices if j in qubits else [(1.0, every[0])]
         carried = np.sum([weight * through(matrix, carried) for weight, matrix in terms], axis=0)

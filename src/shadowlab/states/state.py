@@ -2,15 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from shadowlab.base.checks import as_count, as_parties, as_qubits
+from shadowlab.base.checks import as_choice, as_count, as_parties, as_qubits
 from shadowlab.base.errors import InputError
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array, Qubits
 from shadowlab.data.observables import TermTable, as_observables
+from shadowlab.data.partitions import FIDELITIES, as_partition, cuts_of
 from shadowlab.kernels.pauli_basis import coefficients_of
 
 _SAFE_BITS = 900  # 2^±900 is well inside the range of a float
@@ -124,6 +126,51 @@ class State(ABC):
         from shadowlab.states.correlations import sector_lengths
 
         return sector_lengths(self, as_qubits(qubits, self.n_qubits))
+
+    def correlation_overlap(self, parties: Iterable[Qubits] | None = None) -> float:
+        """T_k = tr(ρ · ρ₁ ⊗ … ⊗ ρ_k); by default each qubit is a party.
+
+        Example:
+            >>> round(sl.states.ghz(90).correlation_overlap(np.arange(90).reshape(3, 30)), 6)
+            0.125
+        """
+        from shadowlab.states.marginals import correlation_overlap
+
+        return correlation_overlap(self, as_partition(parties, self.n_qubits))
+
+    def total_correlation(
+        self, parties: Iterable[Qubits] | None = None, *, fidelity: str = "geometric"
+    ) -> float:
+        """What `shadowlab.total_correlation` estimates, in bits."""
+        from shadowlab.states.marginals import total_correlation
+
+        as_choice("fidelity", fidelity, FIDELITIES)
+        return total_correlation(self, as_partition(parties, self.n_qubits), fidelity)
+
+    def product_distance(self, parties: Iterable[Qubits] | None = None) -> float:
+        """tr(ρ − ρ₁ ⊗ … ⊗ ρ_k)²."""
+        groups = as_partition(parties, self.n_qubits)
+        squares = self.purity(sum(groups, ())) + math.prod(map(self.purity, groups))
+        return squares - 2 * self.correlation_overlap(groups)
+
+    def genuine_correlation(
+        self, parties: Iterable[Qubits] | None = None, *, fidelity: str = "geometric"
+    ) -> float:
+        """The least `total_correlation` across a cut of the parties into two sides."""
+        cuts = cuts_of(as_partition(parties, self.n_qubits))
+        return min(self.total_correlation(cut, fidelity=fidelity) for cut in cuts)
+
+    def concurrence(self) -> float:
+        """The multipartite concurrence of a pure state.
+
+        Example:
+            >>> round(sl.states.ghz(100).concurrence() ** 2, 6)
+            2.0
+        """
+        if not self._is_pure:
+            raise InputError(f"Concurrence is computed for pure states, but {self} is mixed.")
+        weights = np.full(self.n_qubits, 0.25)
+        return 2 * math.sqrt(max(1 - self._weighted_overlap(self, 3 * weights, weights), 0))
 
     def qfi(self, *, axis: Any = "z", operator: Any = None, qubits: Qubits | None = None) -> float:
         """The quantum Fisher information for the rotation exp(−iθA).

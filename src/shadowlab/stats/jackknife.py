@@ -51,7 +51,8 @@ class Jackknife:
         moved = [(self.rows[0] + shift)[None] for shift in shifts]
         return Jackknife(np.concatenate([self.rows, *moved]), self.sizes)
 
-    def estimate(self) -> Estimate:
+    def deviations(self) -> Array:
+        """(units + shared inputs, ...): what each adds to the error, with its sign."""
         value, left_out = self.rows[0], self.rows[1 : 1 + len(self.sizes)]
         # Busing, Meijer and van der Leeden's delete-m jackknife; the usual one for equal sizes.
         share = self.sizes / self.sizes.sum()
@@ -60,7 +61,24 @@ class Jackknife:
         pseudo = pseudo - np.tensordot(share, pseudo, 1)
         with np.errstate(all="ignore"):
             scaled = pseudo * np.sqrt(share / (1 - share) / len(share)).reshape(column)
-        scaled = np.concatenate([scaled, self.rows[1 + len(self.sizes) :] - value])
+        return np.concatenate([scaled, self.rows[1 + len(self.sizes) :] - value])
+
+    def lower_bound(self, confidence: float) -> Array:
+        """The approximate one-sided bound by Student's t, lowered where the units' skew demands.
+
+        The term is that of Edgeworth's expansion of a studentised mean (Johnson 1978).
+        """
+        from scipy.special import stdtrit
+
+        found, units = self.estimate(), self.deviations()[: len(self.sizes)]
+        t = float(stdtrit(found.dof, confidence))
+        with np.errstate(all="ignore"):
+            skew = np.nan_to_num(((units / found.stderr) ** 3).sum(axis=0))
+        bound: Array = found.value - (t + np.maximum(-skew, 0) * (2 * t**2 + 1) / 6) * found.stderr
+        return bound
+
+    def estimate(self) -> Estimate:
+        value, scaled, share = self.rows[0], self.deviations(), self.sizes / self.sizes.sum()
         short = value.ndim == 1 and len(value) <= _LONGEST_COVARIANCE
         return Estimate(
             value,

@@ -1,0 +1,86 @@
+"""The fidelity with Bell pairs, and the concurrence (Liu et al. 2022, Algorithms 3 and 4)."""
+
+from functools import partial
+
+import numpy as np
+
+from shadowlab.base.errors import warn
+from shadowlab.base.types import Array, Qubits
+from shadowlab.data.paired import PairedSettings
+from shadowlab.data.record import Record
+from shadowlab.estimators import purity_routes as routes
+from shadowlab.estimators.chunk import Chunk
+from shadowlab.estimators.designs import shot_jackknife
+from shadowlab.estimators.view import Cost, View
+from shadowlab.stats.estimate import Estimate
+from shadowlab.stats.nonlinear import of_positive
+
+_FALSE_ALARM = 0.002
+
+
+def bell_fidelity(
+    record: Record, qubits: Qubits | None = None, *, mitigate: bool = True
+) -> Estimate:
+    """Estimate the fidelity with (|00⟩ + |11⟩)/√2 on every pair, without bias.
+
+    That is the maximally entangled state of the two sides. Each shot gives a number between −1/2
+    and 1, so the error does not grow with the number of pairs.
+
+    Args:
+        record: On `paired_settings`.
+        qubits: Some whole pairs; all by default.
+        mitigate: Correct readout errors if the record has a calibration.
+
+    Example:
+        >>> state = sl.states.depolarized(sl.states.tensor_product(*[sl.states.ghz(2)] * 50), 0.2)
+        >>> settings = sl.paired_settings(100, 1000, pairs=np.arange(100).reshape(50, 2), seed=1)
+        >>> round(sl.bell_fidelity(sl.simulate(state, settings, shots=5, seed=2)).value, 1)
+        0.8
+    """
+    view = View.of(record, qubits, "bell_fidelity", ensembles=["paired"], mitigate=mitigate)
+    settings = record.settings._take(slice(0, 1))._restrict(view.qubits)
+    assert isinstance(settings, PairedSettings)
+    size = view.width * view.mean_shots
+    return view.for_pairs().mean_of(
+        partial(_agreements, settings._partners), Cost(5 * size, 40 * size)
+    )
+
+
+def _agreements(partners: Array, chunk: Chunk) -> Array:
+    outcomes, first = chunk.outcomes(), partners > np.arange(len(partners))
+    products = outcomes[:, first] * outcomes[:, partners[first]]
+    return chunk.mean_over_shots((0.25 + 0.75 * products).prod(axis=1))
+
+
+def concurrence(record: Record, qubits: Qubits | None = None, *, mitigate: bool = True) -> Estimate:
+    """Estimate the multipartite concurrence of a pure state, Eq. (G1) of Liu et al. (2022).
+
+    On a mixed state the formula counts mixedness as entanglement, so it only bounds the concurrence
+    from above. A warning says so if the record shows a purity below 1.
+
+    Args:
+        record: Needs two shots for each one-qubit setting.
+        qubits: Qubits that are in a pure state together; all by default.
+        mitigate: Correct readout errors if the record has a calibration.
+
+    Example:
+        >>> settings = sl.random_settings(2, 3000, seed=1)
+        >>> record = sl.simulate(sl.states.ghz(2), settings, shots=50, seed=2)
+        >>> round(sl.concurrence(record).value, 1)
+        1.0
+    """
+    view = View.of(record, qubits, "concurrence", mitigate=mitigate).for_pairs()
+    found = shot_jackknife(view, _square_and_purity, routes.pair_cost(view), 2)
+    purity = found.estimate()[1]
+    if purity.interval(1 - _FALSE_ALARM)[1] < 1 - 1e-9:
+        warn(
+            f"The purity is {purity}, so the state is mixed. Concurrence is estimated for pure "
+            "states; here it is only an upper bound, and no evidence of entanglement."
+        )
+    return of_positive(
+        found, lambda x: np.sqrt(x[:, 0]), "concurrence", "squared concurrence", positive=[0]
+    )
+
+
+def _square_and_purity(chunk: Chunk) -> Array:
+    return np.stack([4 - 4 * routes.pair_means(0.75, 0.75, chunk), routes.pair_purities(chunk)], 1)

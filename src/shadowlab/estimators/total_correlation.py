@@ -1,0 +1,208 @@
+"""How far a state is from the product of its marginals (Liu, Zeng, Zhou and Gu 2022)."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from shadowlab.base.checks import as_choice
+from shadowlab.base.errors import warn
+from shadowlab.base.memory import require_memory
+from shadowlab.base.parallel import tracked, worker_count
+from shadowlab.base.types import Qubits
+from shadowlab.data.partitions import FIDELITIES, Partition, as_partition, correlation_bits, cuts_of
+from shadowlab.data.record import Record, as_record
+from shadowlab.estimators import cliffords
+from shadowlab.estimators.designs import shot_jackknife
+from shadowlab.estimators.pivots import MOST_SYMMETRISED, Parties
+from shadowlab.estimators.view import View
+from shadowlab.stats.estimate import Estimate
+from shadowlab.stats.jackknife import Jackknife
+from shadowlab.stats.minimum import least_of
+from shadowlab.stats.nonlinear import of_positive
+
+_POSITIVE = "purity or overlap"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CutEstimate(Estimate):
+    """The `Estimate` of the weakest cut.
+
+    Attributes:
+        cut: The qubits on each side of it.
+        cuts: The correlation across every cut.
+    """
+
+    cut: Partition = field(kw_only=True)
+    cuts: dict[Partition, Estimate] = field(kw_only=True)
+
+
+def party_view(
+    record: Record, parties: Iterable[Qubits] | None, purpose: str, mitigate: bool
+) -> tuple[View, Partition]:
+    groups = as_partition(parties, as_record(record).n_qubits)
+    view = View.of(
+        record, sum(groups, ()), purpose, ensembles=cliffords.WITH_CLIFFORDS, mitigate=mitigate
+    )
+    return view.for_pairs(), groups
+
+
+def overlap_jackknife(view: View, groups: Partition) -> Jackknife:
+    """Of T_k, the purity of all parties, and that of each."""
+    parties = Parties.of(view, groups)
+    symmetrised = parties.count <= MOST_SYMMETRISED
+    if symmetrised:
+        _require_sums(view, parties)
+    cost = parties.cost(view, every_set=symmetrised)
+    reason = f"{parties.count} parties take a pivot shot and a distinct partner for each."
+    found = shot_jackknife(view, parties.overlaps, cost, parties.count + 1, reason)
+    return _with_unseen(found, view)
+
+
+def _require_sums(view: View, parties: Parties) -> None:
+    needed = 24 * worker_count() * int(view.record.shots.max()) << parties.count
+    require_memory(needed, f"{view.purpose} of {parties.count} parties", "Use fewer parties.")
+
+
+def _with_unseen(found: Jackknife, view: View) -> Jackknife:
+    if not cliffords.is_clifford(view) or not (error := cliffords.unseen_collisions(view)):
+        return found
+    width = found.rows.shape[1]
+    steps = error * np.eye(width).reshape(width, width, *[1] * (found.rows.ndim - 2))
+    return found.shifted(list(steps))
+
+
+def correlation_overlap(
+    record: Record, parties: Iterable[Qubits] | None = None, *, mitigate: bool = True
+) -> Estimate:
+    """Estimate T_k = tr(ρ · ρ₁ ⊗ … ⊗ ρ_k), without bias.
+
+    Up to 10 parties, it is the mean over all ordered tuples of distinct shots. For more, it is that
+    over the tuples of one seeded shuffle. The order in which shots are listed never matters.
+
+    Args:
+        record: Needs k + 1 shots for each setting. One-qubit settings suit any parties, and
+            "global_clifford" ones those that are made of whole blocks.
+        parties: Groups of qubits; any others are traced out. By default each qubit is a party.
+        mitigate: Correct readout errors if the record has a calibration.
+
+    Example:
+        >>> settings = sl.random_settings(4, 1000, seed=1)
+        >>> record = sl.simulate(sl.states.ghz(4), settings, shots=100, seed=2)
+        >>> round(sl.correlation_overlap(record, [[0, 1], [2], [3]]).value, 1)
+        0.1
+    """
+    return overlap_jackknife(
+        *party_view(record, parties, "correlation_overlap", mitigate)
+    ).estimate()[0]
+
+
+def total_correlation(
+    record: Record,
+    parties: Iterable[Qubits] | None = None,
+    *,
+    fidelity: str = "geometric",
+    mitigate: bool = True,
+) -> Estimate:
+    """Estimate −log₂ of the fidelity between ρ and the product of its marginals, in bits.
+
+    It is zero only for a product of the parties, and counts classical correlation too.
+
+    Args:
+        record, parties, mitigate: As in `correlation_overlap`.
+        fidelity: T_k is divided by the "geometric" mean of the two purities, or by their "max".
+
+    Example:
+        >>> settings = sl.random_settings(4, 3000, seed=1)
+        >>> record = sl.simulate(sl.states.ghz(4), settings, shots=100, seed=2)
+        >>> round(sl.total_correlation(record, [[0, 1], [2], [3]]).value, 1)
+        1.5
+    """
+    as_choice("fidelity", fidelity, FIDELITIES)
+    return _in_bits(*party_view(record, parties, "total_correlation", mitigate), fidelity)
+
+
+def _in_bits(view: View, groups: Partition, fidelity: str) -> Estimate:
+    bits = partial(correlation_bits, fidelity)
+    return of_positive(overlap_jackknife(view, groups), bits, view.purpose, _POSITIVE)
+
+
+def product_distance(
+    record: Record, parties: Iterable[Qubits] | None = None, *, mitigate: bool = True
+) -> Estimate:
+    """Estimate the squared Hilbert–Schmidt distance tr(ρ − ρ₁ ⊗ … ⊗ ρ_k)².
+
+    The arguments are those of `correlation_overlap`.
+
+    Example:
+        >>> settings = sl.random_settings(2, 5000, seed=1)
+        >>> record = sl.simulate(sl.states.ghz(2), settings, shots=100, seed=2)
+        >>> round(4 * sl.product_distance(record).value)
+        3
+    """
+    found = overlap_jackknife(*party_view(record, parties, "product_distance", mitigate))
+    return found.map(lambda x: x[:, 1] + x[:, 2:].prod(axis=1) - 2 * x[:, 0]).estimate()
+
+
+def pairwise_correlations(
+    record: Record,
+    parties: Iterable[Qubits] | None = None,
+    *,
+    fidelity: str = "geometric",
+    mitigate: bool = True,
+) -> Estimate:
+    """(k, k): the `total_correlation` of each two parties, with zeros on the diagonal.
+
+    Example:
+        >>> state = sl.states.tensor_product(sl.states.ghz(2), sl.states.zero(1))
+        >>> record = sl.simulate(state, sl.random_settings(3, 999, seed=1), shots=99, seed=2)
+        >>> abs(sl.pairwise_correlations(record).value[0]).round()
+        array([0., 1., 0.])
+    """
+    as_choice("fidelity", fidelity, FIDELITIES)
+    view, groups = party_view(record, parties, "pairwise_correlations", mitigate)
+    value, stderr = np.zeros((2, len(groups), len(groups)))
+    pairs = list(itertools.combinations(range(len(groups)), 2))
+    for i, j in tracked(pairs, total=len(pairs), label=view.purpose):
+        found = _in_bits(view.on(groups[i] + groups[j]), (groups[i], groups[j]), fidelity)
+        value[i, j], stderr[i, j] = found.value, found.stderr
+    return Estimate(value + value.T, stderr + stderr.T, dof=found.dof)
+
+
+def genuine_correlation(
+    record: Record,
+    parties: Iterable[Qubits] | None = None,
+    *,
+    fidelity: str = "geometric",
+    mitigate: bool = True,
+) -> CutEstimate:
+    """Estimate the least `total_correlation` across any cut of up to 12 parties into two sides.
+
+    It is zero if the state falls apart into independent pieces, and `.cut` says where. The least of
+    many noisy values is too low, so the error bar is widened by what the close rivals allow.
+
+    Example:
+        >>> state = sl.states.tensor_product(sl.states.ghz(2), sl.states.w(3))
+        >>> record = sl.simulate(state, sl.random_settings(5, 999, seed=1), shots=99, seed=2)
+        >>> sl.genuine_correlation(record).cut
+        ((0, 1), (2, 3, 4))
+    """
+    as_choice("fidelity", fidelity, FIDELITIES)
+    view, groups = party_view(record, parties, "genuine_correlation", mitigate)
+    cuts = cuts_of(groups)
+    layout = Parties.of(view, groups)
+    _require_sums(view, layout)
+    reason = "A cut takes a pivot shot and a distinct partner for each side."
+    found = shot_jackknife(view, layout.cuts, layout.cost(view, every_set=True), 3, reason)
+    bits = _with_unseen(found, view).map(partial(correlation_bits, fidelity))
+    each = bits.estimate()
+    if missing := int(np.isnan(each.value + each.stderr).sum()):
+        warn(
+            f"genuine_correlation is NaN, because on {missing} of {len(cuts)} cuts an estimated "
+            f"{_POSITIVE} is not clearly positive. More data is needed."
+        )
+    least, position = least_of(bits)
+    every = dict(zip(cuts, each, strict=True))
+    return CutEstimate(least.value, least.stderr, dof=least.dof, cut=cuts[position], cuts=every)

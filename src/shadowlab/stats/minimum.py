@@ -1,0 +1,35 @@
+"""The least of several estimates, with an error bar that allows for the choice."""
+
+import numpy as np
+
+from shadowlab.stats.estimate import Estimate
+from shadowlab.stats.jackknife import Jackknife
+
+_DRAWS = 2000
+_NORMAL_QUANTILE = 1.959964  # of a 95% interval
+
+
+def least_of(values: Jackknife) -> tuple[Estimate, int]:
+    """The minimum of a vector, and its position.
+
+    If no rival is more than z errors too low, and the truly least is not too high, the true minimum
+    lies between the least lower end and the least upper end. z comes from draws with the
+    jackknife's covariance. The error is the one whose 95% interval holds both ends.
+    """
+    from scipy.special import ndtri
+
+    each = values.estimate()
+    position = int(np.nan_to_num(each.value, nan=np.inf).argmin())
+    if np.isnan(each.value + each.stderr).any():
+        return Estimate(np.nan, np.nan), position
+    reach = -ndtri(0.0025 / len(each)) * each.stderr
+    rivals = (each.value - reach <= (each.value + reach).min()) & (each.stderr > 0)
+    if rivals.sum() < 2:
+        return each[position], position
+    deviations = values.deviations()[:, rivals] / each.stderr[rivals]
+    draws = np.random.default_rng(0).standard_normal((_DRAWS, len(deviations))) @ deviations
+    z = max(np.quantile(draws.max(axis=1), 0.975), _NORMAL_QUANTILE)
+    least = each.value[position]
+    above = (each.value + z * each.stderr).min() - least
+    below = least - (each.value - _NORMAL_QUANTILE * each.stderr).min()
+    return Estimate(least, max(above, below) / _NORMAL_QUANTILE, dof=each.dof), position
