@@ -77,7 +77,7 @@ def witnesses(rho):
 
 
 def detection(axes, rng):
-    fine, coarse = np.linspace(0, 1, 501), np.linspace(0, 1, 11)
+    fine, coarse = np.linspace(0, 1, 2001), np.linspace(0, 1, 11)
     curves = np.transpose([witnesses(mixture(p)) for p in fine])
     for name, curve in zip(("T₂", "p₃-PPT", "Entropy", "PPT"), curves, strict=True):
         axes.plot(fine, curve, label=f"{name}: detects p < {fine[(curve < 1e-12).argmax()]:.2f}")
