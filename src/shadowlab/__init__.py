@@ -3,7 +3,7 @@
 The names listed here are public. Everything else is private and may change.
 """
 
-from shadowlab import bounds, hardware, noise, states
+from shadowlab import bounds, fewcopy, hardware, noise, states
 from shadowlab.base.errors import ShadowlabError, ShadowlabWarning
 from shadowlab.base.parallel import parallel
 from shadowlab.base.version import __version__
@@ -93,6 +93,7 @@ __all__ = [
     "derandomized_settings",
     "expectation",
     "export",
+    "fewcopy",
     "fidelity",
     "genuine_correlation",
     "hardware",

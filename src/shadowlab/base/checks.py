@@ -58,6 +58,12 @@ def as_confidence(confidence: float) -> float:
     return confidence
 
 
+def as_flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, but is {show(value)}.")
+    return bool(value)
+
+
 def as_choice(name: str, value: Any, choices: Iterable[str]) -> str:
     choices = tuple(choices)
     if not isinstance(value, str) or value not in choices:

@@ -8,6 +8,7 @@ import typer
 
 from shadowlab.base.errors import ShadowlabError, collect_warnings
 from shadowlab.base.version import __version__
+from shadowlab.cli import fewcopy
 from shadowlab.cli.analyze import analyze
 from shadowlab.cli.circuits import circuits
 from shadowlab.cli.convert import convert
@@ -26,6 +27,7 @@ app = typer.Typer(
 )
 for command in (demo, analyze, info, plan, settings, circuits, simulate, convert):
     app.command()(command)
+app.add_typer(fewcopy.app, name="fewcopy")
 
 
 def _print_version(wanted: bool) -> None:

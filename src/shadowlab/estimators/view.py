@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from shadowlab.base.checks import as_qubits, show
+from shadowlab.base.checks import as_flag, as_qubits
 from shadowlab.base.errors import InputError
 from shadowlab.base.parallel import ordered_map
 from shadowlab.base.types import Array, Qubits
@@ -83,8 +83,7 @@ class View:
             raise InputError(
                 f'{purpose} is not valid on "{record.ensemble}" settings. It needs one of {listed}.'
             )
-        if not isinstance(mitigate, bool | np.bool_):
-            raise InputError(f"mitigate must be True or False, but is {show(mitigate)}.")
+        as_flag("mitigate", mitigate)
         view = cls(record, as_qubits(qubits, record.n_qubits), purpose)
         if not mitigate or (readout := Readout.of(record, view.qubits)) is None:
             return view

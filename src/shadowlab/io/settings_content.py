@@ -1,5 +1,6 @@
 """Each type of settings as a flat table of named arrays and strings."""
 
+import json
 from collections.abc import Callable
 
 import numpy as np
@@ -22,6 +23,7 @@ from shadowlab.data.paired import PairedSettings
 from shadowlab.data.recognition import DESIGNED_ENSEMBLES, RANDOM_ENSEMBLES, is_grid
 from shadowlab.data.settings import LocalSettings, Settings, as_local, as_unitaries
 from shadowlab.data.unbiased import LARGEST_QUDIT, QuditBases, UnbiasedSettings, unbiased_settings
+from shadowlab.fewcopy.protocol import Plan, Questions, Test, questions_of
 from shadowlab.io.container import Content
 from shadowlab.io.content import UnknownError, take_array, take_bits, take_text
 from shadowlab.kernels.bits import unpack
@@ -52,6 +54,13 @@ def _own_content(settings: Settings) -> Content:
     content: Content = {name: array for name, array in arrays.items() if array is not None}
     if isinstance(local, BiasedSettings):
         content["probabilities"] = local._probabilities
+    if isinstance(local, Questions):
+        texts = {"test": local.test._json, "plan": json.dumps(local._plan._asdict())}
+        return (
+            content
+            | texts
+            | {"type": "questions", "choices": local._choices, "numbers": local._numbers}
+        )
     if isinstance(local, PairedSettings):
         content["partners"] = local._partners
     return content | {"type": "local"}
@@ -141,8 +150,25 @@ def _take_unbiased(content: Content, prefix: str, ensemble: str) -> Settings:
     return settings
 
 
+def _take_questions(content: Content, prefix: str, ensemble: str) -> Settings:
+    measured = _take_local(content, prefix, ensemble)
+    choices = take_array(content, f"{prefix}choices", "int64", (len(measured), "choices"))
+    numbers = take_array(content, f"{prefix}numbers", "int64", (len(measured), 2))
+    texts = [take_text(content, prefix + name) for name in ("test", "plan")]
+    try:
+        found = questions_of(
+            Test._from_json(texts[0]), Plan(**json.loads(texts[1])), choices, numbers
+        )
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
+        raise UnknownError("a few-copy test in a form") from None
+    if not measured._measures_same(found):
+        raise InputError("its settings are not those that its few-copy test asks for")
+    return found
+
+
 _TYPES: dict[str, tuple[tuple[str, ...], Callable[[Content, str, str], Settings]]] = {
     "local": ((*RANDOM_ENSEMBLES, *DESIGNED_ENSEMBLES, "biased", "paired"), _take_local),
+    "questions": (("fewcopy",), _take_questions),
     "graph": (("global_clifford",), _take_graphs),
     "unbiased": (("mub",), _take_unbiased),
 }

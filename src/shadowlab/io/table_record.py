@@ -12,7 +12,7 @@ from shadowlab.data.axes import codes_of, unitaries_of
 from shadowlab.data.outcomes import BIT_ORDERS
 from shadowlab.data.recognition import DESIGNED_ENSEMBLES, RANDOM_ENSEMBLES
 from shadowlab.data.record import Record
-from shadowlab.data.settings import LocalSettings, Settings, as_local
+from shadowlab.data.settings import LocalSettings, Settings, as_local, relabelled
 from shadowlab.io import cells, grouping
 from shadowlab.io.record_file import load_settings
 from shadowlab.io.table import Role, Table
@@ -285,7 +285,7 @@ def _with_given_settings(
         warn(f"{table.source} has shots for only {used:,} of the {len(given):,} settings.")
     settings = given._take(pairs[:, 0])
     if options.ensemble not in (None, given.ensemble):
-        settings = settings._labelled(options.ensemble)
+        settings = relabelled(settings, options.ensemble, "ensemble=")
     elif not used == len(given) == len(pairs):
         settings = settings._after_cut()
     notes += ["Settings were numbered from 1."] * (first == 1)

@@ -8,6 +8,7 @@ from shadowlab.data.record import Record
 from shadowlab.estimators.expectation import METHODS
 from shadowlab.reporting.description import describe, reader_notes
 from shadowlab.reporting.entropies import add_entropies, add_subsystems
+from shadowlab.reporting.few_copies import add_few_copies
 from shadowlab.reporting.findings import Findings
 from shadowlab.reporting.noise import add_calibration
 from shadowlab.reporting.observables import add_observables
@@ -23,6 +24,9 @@ def analyze(record: Record, questions: Questions) -> Findings:
     if questions.parties:
         as_partition(questions.parties, record.n_qubits)
     findings = Findings(describe(record), questions.budget, notes=reader_notes(record))
+    if record.ensemble == "fewcopy":
+        add_few_copies(findings, record, questions.confidence)
+        return findings
     add_calibration(findings, record, questions)
     if record.n_qubits > 1:
         with findings.attempt("Rigorous depth"):

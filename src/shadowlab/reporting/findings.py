@@ -17,6 +17,8 @@ CERTIFICATE_TITLES = {
     "depth": "Depth from the moment R², by betting",
     "qfi_depth": "Depth from the QFI bound F2",
     "t2": "The T2 test",
+    "few_copies": "The few-copy test",
+    "fidelity_bound": "State verification",
 }
 
 

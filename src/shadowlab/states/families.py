@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from shadowlab.base.checks import as_count, as_generator, as_numbers, check_shape, show
+from shadowlab.base.checks import as_count, as_flag, as_generator, as_numbers, check_shape, show
 from shadowlab.base.errors import InputError
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array, Seed
@@ -123,9 +123,7 @@ def cluster(n_qubits: int, *, ring: bool = False) -> State:
         >>> round(sl.states.cluster(24, ring=True).expectation("Z23 X0 Z1"), 6)
         1.0
     """
-    if not isinstance(ring, bool | np.bool_):
-        raise InputError(f"ring must be True or False, but is {show(ring)}.")
-    n = _as_length(n_qubits, 3 if ring else 1)
+    n = _as_length(n_qubits, 3 if as_flag("ring", ring) else 1)
     tensor = np.einsum("ls,sr->lsr", [[1.0, 1.0], [1.0, -1.0]], np.eye(2))  # the bond is the bit
     edges = (Gate("cz", (q, (q + 1) % n)) for q in range(n if ring else n - 1))
     gates = (*(Gate("h", (q,)) for q in range(n)), *edges)

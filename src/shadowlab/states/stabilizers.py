@@ -201,7 +201,7 @@ def stabilizer(generators: Any) -> State:
     listed = [
         str(g).replace("_", "I") if isinstance(g, stim.PauliString) else g for g in generators
     ]
-    strings = _parsed(listed)
+    strings = parsed_generators(listed)
     try:
         stim.Tableau.from_stabilizers(stim_strings(strings, len(listed)))
     except ValueError as error:
@@ -212,7 +212,7 @@ def stabilizer(generators: Any) -> State:
     return StabilizerState(strings)
 
 
-def _parsed(listed: list[Any]) -> Paulis:
+def parsed_generators(listed: list[Any]) -> Paulis:
     n = _as_width(len(listed))
     x, z = np.zeros((2, n, n), bool)
     negative = np.zeros(n, bool)

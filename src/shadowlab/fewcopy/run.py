@@ -1,0 +1,114 @@
+"""A few-copy test, one copy at a time."""
+
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.checks import as_confidence, as_generator, as_numbers, show
+from shadowlab.base.errors import InputError
+from shadowlab.base.types import Array, Seed
+from shadowlab.data.record import Record
+from shadowlab.fewcopy.protocol import Plan, Questions, Test, questions_of
+from shadowlab.fewcopy.scoring import Progress, progress, scored
+
+
+class Run:
+    """Asks one question at a time, and says after each answer what is certified.
+
+    You may stop whenever you like, so it uses the "anytime" method.
+
+    Args:
+        test: The test, or the `record` of an earlier run to go on with.
+        confidence: The confidence to reach.
+        seed: For simulations only. By default each question comes from fresh entropy of the
+            operating system, because a source that can predict it can fake any result.
+
+    Example:
+        >>> ghz = sl.states.ghz(6)
+        >>> run = sl.fewcopy.Run(sl.fewcopy.stabilizer_test(ghz), confidence=0.99)
+        >>> while not run.progress:
+        ...     _ = run.answer(sl.simulate(ghz, run.ask(), shots=1))
+        >>> run.progress.copies
+        18
+    """
+
+    def __init__(self, test: Test | Record, *, confidence: float = 0.95, seed: Seed = None) -> None:
+        self._confidence = as_confidence(confidence)
+        self._rng = None if seed is None else as_generator(seed)
+        self._choices: list[Array] = []
+        self._bits: list[Array] = []
+        self._pending: Questions | None = None
+        self._successes, self._risk, self._plan = 0, 1.0, Plan(0, 0, None, seed is not None)
+        if isinstance(test, Test):
+            self._test = test
+            return
+        if not isinstance(test, Record):
+            raise InputError(f"test must be a Test or the Record of a run, but is {show(test)}.")
+        questions, successes = scored(test)
+        if questions._plan.rounds:
+            raise InputError(
+                "This run had a fixed length, and going on after looking would cost confidence. "
+                "Start a new Run."
+            )
+        self._test = questions.test
+        self._plan = self._plan._replace(seeded=self._plan.seeded or questions._plan.seeded)
+        for row in zip(questions._choices, test.bits()[:, 0], successes.tolist(), strict=True):
+            self._add(*row)
+
+    def ask(self) -> Questions:
+        """The setting for the next copy, as `.bases` or `.axes`. It stays until it is answered."""
+        if self._pending is None:
+            rng = self._rng or np.random.default_rng()
+            choices = self._test._rule.draw(1, self._test.n_qubits, rng)
+            self._pending = questions_of(
+                self._test, self._plan, choices, np.full((1, 2), len(self._bits))
+            )
+        return self._pending
+
+    def answer(self, outcome: Any) -> Progress:
+        """Take one shot: a bit string or bits with qubit 0 first, or a `Record` of the question."""
+        if (question := self._pending) is None:
+            raise InputError("No question is open. Call ask, measure one copy, and then answer.")
+        if isinstance(outcome, str):
+            record = Record.from_counts([{outcome: 1}], bit_order="qubit0_left", settings=question)
+        elif isinstance(outcome, Record):
+            record = outcome
+        else:
+            record = Record.from_bits(
+                as_numbers("outcome", outcome).reshape(1, -1), settings=question
+            )
+        if record.total_shots != 1 or not question._measures_same(record.settings):
+            raise InputError("The answer must be one shot of the open question.")
+        bits = record.bits(0)
+        self._add(
+            question._choices[0],
+            bits[0],
+            int(self._test._rule.successes(question._choices, bits)[0]),
+        )
+        self._pending = None
+        return self.progress
+
+    def _add(self, choices: Array, bits: Array, successes: int) -> None:
+        self._choices.append(choices)
+        self._bits.append(bits)
+        self._successes += successes
+        now = self._test._risk(self._successes, len(self._bits) * self._test.trials, "anytime")
+        self._risk = min(self._risk, now)
+
+    @property
+    def progress(self) -> Progress:
+        """What is certified so far, and how many more copies to expect."""
+        counts = len(self._bits), self._successes
+        return progress(self._test, self._plan, *counts, self._risk, self._confidence, "anytime")
+
+    @property
+    def record(self) -> Record:
+        """The answered rounds. Save it after each, and nothing is lost in a crash."""
+        if not self._bits:
+            raise InputError("No question has been answered yet, so there is no record.")
+        numbers = np.arange(len(self._bits)).repeat(2).reshape(-1, 2)
+        questions = questions_of(self._test, self._plan, np.array(self._choices), numbers)
+        return Record.from_bits(np.array(self._bits), settings=questions)
+
+    def __repr__(self) -> str:
+        return f"Run({len(self._bits):,} copies, confidence {1 - self._risk:.4g})"
