@@ -121,3 +121,18 @@ def test_too_little_data_does_not_pass_for_an_answer():
         sl.purity(record, [0])
     with pytest.raises(sl.ShadowlabError, match="prior cannot"):
         sl.fidelity(record, sl.states.zero(30), prior=sl.states.zero(30))
+
+
+def test_collisions_on_all_blocks_at_once_must_be_seen():
+    blocks, state = [range(8), range(8, 16)], sl.states.zero(16)
+    for seed in range(6):
+        settings = sl.random_settings(
+            16, 1000, ensemble="global_clifford", blocks=blocks, seed=seed
+        )
+        record = sl.simulate(state, settings, shots=3, seed=seed)
+        with collect_warnings() as warnings:
+            assert not sl.certify_t2(record, *blocks)
+            assert not sl.certify_entropy(record, range(7), blocks[1])
+            assert sl.purity(record).stderr > 5
+            assert sl.purity(record, range(15)).stderr > 5
+        assert all("pairs of shots are too few" in warning for warning in warnings)

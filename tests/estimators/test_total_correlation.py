@@ -238,3 +238,11 @@ def test_the_halves_of_an_ion_chain_become_correlated():
         found.append(sl.total_correlation(record, halves))
     assert ref.agrees(found[0], 0, 3)
     assert (np.diff([estimate.value for estimate in found]) > 0).all()
+
+
+def test_shots_that_all_agree_still_have_an_error_bar():
+    bell = sl.states.ghz(2)
+    paired = sl.simulate(bell, sl.paired_settings(2, 100), shots=1)
+    fixed = sl.simulate(bell, sl.derandomized_settings(2, "ZZ", hits=100), shots=1)
+    assert sl.bell_fidelity(paired).interval()[0] < 0.98
+    assert sl.expectation(fixed, "ZZ").interval()[0] < 0.98

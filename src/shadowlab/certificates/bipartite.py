@@ -8,7 +8,7 @@ from shadowlab.base.types import Qubits
 from shadowlab.certificates.certificate import Certificate
 from shadowlab.data.partitions import as_partition
 from shadowlab.data.record import Record, as_record
-from shadowlab.estimators.cliffords import WITH_CLIFFORDS
+from shadowlab.estimators.cliffords import WITH_CLIFFORDS, too_few_pairs
 from shadowlab.estimators.purity import purity_jackknife, purity_route
 from shadowlab.estimators.total_correlation import overlap_jackknife, party_view
 from shadowlab.estimators.view import View
@@ -27,6 +27,8 @@ def positive_gap(
     obstacle = view.record.settings._doubt()
     if not view.is_designed and view.record.n_settings < _FEWEST_SETTINGS:
         obstacle = f"the normal approximation needs {_FEWEST_SETTINGS} settings or more"
+    if view.record.shots.min() > 1:
+        obstacle = obstacle or too_few_pairs(view)
     if obstacle:
         warn(f"No entanglement is certified: {obstacle}.")
     return Certificate(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from shadowlab.base.checks import as_choice, as_count, as_probability, as_real
-from shadowlab.base.errors import InputError
+from shadowlab.base.errors import InputError, TooLargeError
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array
 from shadowlab.certificates.budgets import Plan
@@ -19,6 +19,7 @@ from shadowlab.data.observables import (
     as_observables,
     from_terms,
 )
+from shadowlab.data.packed_paulis import clashes
 from shadowlab.data.settings import Settings, as_local, as_settings
 from shadowlab.data.unbiased import DIAGONAL_SHARE
 from shadowlab.states.convert import as_pure_state, as_state
@@ -26,6 +27,7 @@ from shadowlab.states.state import State
 from shadowlab.stats.medians import median_budget
 
 _WIDEST_EXACT, _MOST_EXACT_TERMS = 8, 1000
+_HEAVIEST = 200
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,8 +65,8 @@ def plan_elements(
         16178
     """
     risk = 1 - as_probability("confidence", confidence, ends=False)
-    if as_real("one_norm", one_norm) <= 0:
-        raise InputError(f"one_norm must be positive, but is {one_norm}.")
+    if not 0 < as_real("one_norm", one_norm) < 1e50:
+        raise InputError(f"one_norm must be positive and below 1e50, but is {one_norm}.")
     each = math.log(4 * as_count("count", count) / risk) * (one_norm / as_error(error)) ** 2
     total = math.ceil(math.ceil(4 * each) / (1 - DIAGONAL_SHARE))
     goal = f"Every estimate is within {error:g} with probability {confidence:g} or more."
@@ -107,6 +109,8 @@ def shadow_norm(observable: Any, n_qubits: int, *, ensemble: str = "pauli") -> f
     if is_global:
         largest = _spectral_norm(compact, width) if exact else np.abs(weights).sum()
         return math.sqrt((2**n + 1) / (2**n + 2) * (2.0**n * (weights @ weights) + 2 * largest**2))
+    if max(map(len, compact._terms), default=0) > _HEAVIEST:
+        raise TooLargeError(f"A string on more than {_HEAVIEST} qubits needs over 10^95 settings.")
     pairs = _Pairs(compact, width)
     gains = pairs.weights * pairs.shared_gains(np.full((width, 3), 1 / 3))
     if not exact:
@@ -182,9 +186,11 @@ def _variance(
     settings: Settings, codes: Array, observable: Observable, shots: int, state: State | None
 ) -> float:
     traceless = from_terms((s, w) for s, w in observable._terms.items() if s)
+    if not traceless._terms:
+        return 0.0
     pairs = _Pairs(traceless, settings.n_qubits, alone=state is None)
     table, means, joint = TermTable.of([traceless]), np.zeros(len(pairs.letters)), 1.0
-    if state is not None and len(means):
+    if state is not None:
         means = state._pauli_values(table)
         joint = state.expectation([from_terms([(product, 1.0)]) for product in pairs.products()])
     apart = means[pairs.first] * means[pairs.second]
@@ -219,9 +225,7 @@ class _Pairs:
         self.first = self.second = np.arange(count)
         if not alone:
             require_memory(16 * count**2, f"Pairing {count:,} strings", "Use fewer, or no state.")
-            used = np.hstack([self.letters >= 0, *(self.letters == b for b in range(3))])
-            signs = np.repeat([1, -1, -1, -1], width).astype(np.float32)
-            self.first, self.second = np.nonzero((used * signs) @ used.T == 0)
+            self.first, self.second = np.nonzero(~clashes(self.letters))
         require_memory(
             len(self.first) * (12 * width + 300), f"Pairing {count:,} strings", "Use fewer."
         )

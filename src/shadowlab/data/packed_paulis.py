@@ -32,3 +32,10 @@ class Paulis(NamedTuple):
         """The arguments of `of_bits`."""
         x, z = (unpack(half, n_qubits).astype(bool) for half in np.hsplit(self.rows, 2))
         return x, z, (self.phases - np.count_nonzero(x & z, axis=1)) % 4 == 2
+
+
+def clashes(letters: Array) -> Array:
+    """(strings, strings): which two want different axes on a qubit. The letter −1 is I."""
+    used = np.hstack([letters >= 0, *(letters == basis for basis in range(3))]).astype(np.float32)
+    signs = np.repeat(np.array([1, -1, -1, -1], np.float32), letters.shape[1])
+    return (used * signs) @ used.T > 0

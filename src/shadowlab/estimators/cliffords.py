@@ -6,7 +6,6 @@ A setting measures a Pauli string with probability 1/gain, where the gain is the
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -32,13 +31,11 @@ from shadowlab.kernels.graph_amplitudes import dense_weights, sparse_weights
 from shadowlab.states.sparse import sparse_form
 from shadowlab.states.stabilizers import stabilizer_form
 from shadowlab.states.state import State
-from shadowlab.stats.estimate import Estimate
 from shadowlab.stats.moments import Moments
 
 WITH_CLIFFORDS = (*LOCAL_ENSEMBLES, "global_clifford")
 Task = tuple[Callable[[Chunk], Array], Cost]
 
-NO_WEIGHTS = np.empty(0)
 _WIDEST_GROUP = 20
 _FEWEST_HITS = 10
 
@@ -93,13 +90,11 @@ def term_gains(table: TermTable, settings: Settings) -> Array:
     return gains
 
 
-def string_sums(
-    table: TermTable, strings: Paulis, count: int, chunk: Chunk, weights: Array = NO_WEIGHTS
-) -> tuple[Array, Array]:
+def string_sums(table: TermTable, strings: Paulis, count: int, chunk: Chunk) -> tuple[Array, Array]:
     """(settings, count) sums of the measured terms, and how many settings measure each term."""
     terms, (words, offsets) = (*strings, table.weights, table.owners), chunk.all_shots
     graphs = graphs_of(chunk.all_settings)
-    return graph_sums.operator_sums(terms, count, *graphs, offsets, words, weights)
+    return graph_sums.operator_sums(terms, count, *graphs, offsets, words)
 
 
 def string_moments(
@@ -114,22 +109,7 @@ def string_cost(view: View, table: TermTable, count: int) -> Cost:
     return Cost(work, 24 * count + _frame_cost(view).memory)
 
 
-def with_unseen(
-    estimate: Estimate, table: TermTable, variances: Array, n_settings: int
-) -> Estimate:
-    """Add the worst-case variance (terms,) of terms that no setting measured, and say so."""
-    added = np.bincount(table.owners, variances, len(estimate.value)) / n_settings
-    if (doubtful := np.flatnonzero(added > estimate.stderr**2)).size:
-        term = int(np.where(table.owners == doubtful[0], variances, 0).argmax())
-        warn(
-            f'{n_settings:,} settings are too few to measure "{table.label(term)}". The error bar '
-            "is the worst case: a string needs well over 2^k settings, if k qubits are measured "
-            "together with it. One-qubit settings suit Pauli strings better."
-        )
-    return replace(estimate, stderr=np.sqrt(estimate.stderr**2 + added))
-
-
-def measured_strings(chunk: Chunk, weights: Array = NO_WEIGHTS) -> tuple[Array, Array, Array]:
+def measured_strings(chunk: Chunk) -> tuple[Array, Array, Array]:
     """(settings, 2^qubits) each: the index, gain and mean of the strings on the chunk's qubits."""
     settings, (words, offsets) = chunk.all_settings, chunk.all_shots
     return graph_sums.measured_strings(
@@ -138,7 +118,6 @@ def measured_strings(chunk: Chunk, weights: Array = NO_WEIGHTS) -> tuple[Array, 
         *graphs_of(settings),
         offsets,
         words,
-        weights,
     )
 
 
@@ -153,9 +132,11 @@ def strings_cost(view: View) -> Cost:
     return Cost(frame.nanoseconds + (40 << view.width), frame.memory + (64 << view.width))
 
 
-def shadow_sum(chunk: Chunk, weights: Array = NO_WEIGHTS) -> Array:
+def shadow_sum(chunk: Chunk, weights: Array | None = None) -> Array:
     """(4^qubits,): the Pauli coefficients of the shadows, summed over the settings."""
-    indices, gains, means = measured_strings(chunk, weights)
+    indices, gains, means = measured_strings(chunk)
+    if weights is not None:
+        gains *= weights[:, None]
     return np.bincount(indices.ravel(), (gains * means).ravel(), 4 ** len(chunk.qubits))
 
 
@@ -182,18 +163,31 @@ def pair_task(view: View) -> Task:
     return _purities_by_pairs, Cost(pairs)
 
 
+def too_few_pairs(view: View) -> str | None:
+    """Why the pairs of shots cannot be trusted, if so.
+
+    What carries a purity is a pair that agrees on all touched blocks at once. Without some, the
+    estimate is far off while its spread is small.
+    """
+    if not is_clifford(view) or _pairs(view) > _FEWEST_HITS * 2.0 ** sum(block_sizes(view)):
+        return None
+    return (
+        f"{_pairs(view):,.0f} pairs of shots are too few for Cliffords on {sum(block_sizes(view))} "
+        "qubits, which need well over 2^n"
+    )
+
+
+def _pairs(view: View) -> float:
+    shots = view.record.shots.astype(float)
+    return float((shots * (shots - 1)).sum() / 2)
+
+
 def unseen_collisions(view: View) -> float:
     """The standard error that too few pairs leave, where their own spread would not show it."""
-    shots, size = view.record.shots.astype(float), 2.0 ** max(block_sizes(view))
-    pairs = float((shots * (shots - 1)).sum() / 2)
-    if cuts_a_block(view) or pairs > _FEWEST_HITS * size:
+    if (reason := too_few_pairs(view)) is None:
         return 0.0
-    warn(
-        f"{pairs:,.0f} pairs of shots are too few for the purity of {max(block_sizes(view))} "
-        "qubits that were measured together, which needs well over 2^n. The error bar is widened "
-        "to what that leaves unknown."
-    )
-    return math.sqrt(2 * size / pairs)
+    warn(f"{reason}. The error bar is widened to what that leaves unknown.")
+    return math.sqrt(math.prod(2.0**size + 2 for size in block_sizes(view)) * 2 / _pairs(view))
 
 
 def _purities_by_strings(chunk: Chunk) -> Array:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from shadowlab.base.checks import as_numbers
 from shadowlab.base.errors import InputError, warn
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array
@@ -22,6 +23,7 @@ from shadowlab.data.record import Record
 from shadowlab.data.unbiased import QuditBases, UnbiasedSettings
 from shadowlab.estimators import cliffords
 from shadowlab.estimators.chunk import Chunk
+from shadowlab.estimators.unseen import with_unseen
 from shadowlab.estimators.view import Cost, View, merged_groups
 from shadowlab.kernels.graph_sums import parity_means
 from shadowlab.states.convert import as_pure_state
@@ -91,7 +93,7 @@ def expectation_of(view: View, observables: Any) -> BoundedEstimate:
 def fidelity_with(view: View, target: Any) -> Estimate:
     settings = view.record.settings._restrict(view.qubits)
     if isinstance(settings, QuditBases):
-        vector, d = np.asarray(target), settings.dimension
+        vector, d = as_numbers("target", target, kinds="iufc"), settings.dimension
         if vector.shape != (d,):
             raise InputError(f"target must be a vector of {d} amplitudes for this qudit.")
         require_memory(
@@ -250,9 +252,12 @@ def _pauli_parts(view: View, observables: list[Observable]) -> tuple[_Part, _Par
         others, scaled = _stratum(view, False), table._replace(weights=d * table.weights)
         task = partial(cliffords.string_moments, scaled, Paulis.of_terms(table, view.width), count)
         parts = list(others.map(task, cliffords.string_cost(view, table, count)))
-        unseen, settings = sum(hits for _, hits in parts) == 0, others.record.n_settings
+        unseen, settings = (
+            np.sum([hits for _, hits in parts], axis=0) == 0,
+            others.record.n_settings,
+        )
         found = merge(moments for moments, _ in parts).estimate()
-        found = cliffords.with_unseen(found, table, unseen * d * table.weights**2, settings)
+        found = with_unseen(found, table, unseen, np.full(len(unseen), d), settings)
         coherent = _Part(found, np.bincount(table.owners, np.abs(scaled.weights), count), settings)
     if len((table := table_of(True)).weights):
         masks = np.hsplit(Paulis.of_terms(table, view.width).rows, 2)[1].copy()

@@ -41,9 +41,10 @@ def bell_fidelity(
     settings = record.settings._take(slice(0, 1))._restrict(view.qubits)
     assert isinstance(settings, PairedSettings)
     size = view.width * view.mean_shots
-    return view.for_pairs().mean_of(
+    found = view.for_pairs().mean_of(
         partial(_agreements, settings._partners), Cost(5 * size, 40 * size)
     )
+    return found._at_least(1.5 / record.total_shots)
 
 
 def _agreements(partners: Array, chunk: Chunk) -> Array:
@@ -77,9 +78,12 @@ def concurrence(record: Record, qubits: Qubits | None = None, *, mitigate: bool 
             f"The purity is {purity}, so the state is mixed. Concurrence is estimated for pure "
             "states; here it is only an upper bound, and no evidence of entanglement."
         )
-    return of_positive(
+    root = of_positive(
         found, lambda x: np.sqrt(x[:, 0]), "concurrence", "squared concurrence", positive=[0]
     )
+    # A root is steep near 0, so its lower end is taken from that of its square.
+    lowest = np.sqrt(max(found.estimate()[0].interval(0.95)[0], 0))
+    return root._at_least((root.value - lowest) / 1.95)
 
 
 def _square_and_purity(chunk: Chunk) -> Array:

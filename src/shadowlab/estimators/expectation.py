@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from shadowlab.base.checks import as_choice, as_count
-from shadowlab.base.errors import InputError, collect_warnings, warn
+from shadowlab.base.errors import InputError, collect_warnings
 from shadowlab.base.types import Array
 from shadowlab.data.fitted import BiasedSettings, match_chances
 from shadowlab.data.observables import PauliString, TermTable, as_observables, from_terms
@@ -20,6 +20,7 @@ from shadowlab.data.settings import as_local
 from shadowlab.estimators import cliffords, elements
 from shadowlab.estimators.chunk import NO_LEVELS, Chunk
 from shadowlab.estimators.priors import Prior, noise_of_terms
+from shadowlab.estimators.unseen import unseen_terms, with_unseen
 from shadowlab.estimators.view import Cost, View, merged_groups
 from shadowlab.kernels import bits as packing
 from shadowlab.kernels.strings import code_planes, sums_by_bits, sums_by_gains, sums_by_shots
@@ -193,7 +194,9 @@ def _shadow_mean(view: View, terms: _Terms, prior: Prior | None) -> Estimate:
             hits[:] += found
             yield unit, moments
 
-    return _widened(view.average(parts()), view, terms, hits)
+    estimate, count = view.average(parts()), view.record.n_settings
+    unseen = unseen_terms(terms.table, hits, view.record.ensemble, count)
+    return with_unseen(estimate, terms.table, unseen, _gains(view, terms), count)
 
 
 def _shadow_moments(terms: _Terms, chunk: Chunk) -> tuple[Moments, Array]:
@@ -219,36 +222,14 @@ def _shadow_moments(terms: _Terms, chunk: Chunk) -> tuple[Moments, Array]:
     return Moments(rows, mean, spread), hits
 
 
-def _widened(estimate: Estimate, view: View, terms: _Terms, hits: Array) -> Estimate:
-    """Where the rare settings that carry a string did not come up, their spread says 0 ± 0.
-
-    Such strings get the bound 3^weight on their variance. With axes from the whole sphere, the
-    settings that matter come up once in 1.8^weight.
-    """
-    count = view.record.n_settings
-    unseen = hits == 0
-    if view.record.ensemble in ("haar", "icosahedron"):
-        unseen |= terms.sizes * np.log(1.8) > np.log(count)
-    if not unseen.any():
-        return estimate
-    with np.errstate(over="ignore"):
-        bound = np.where(unseen, terms.table.weights**2 * _gains(view, terms), 0)
-    if cliffords.is_clifford(view):
-        return cliffords.with_unseen(estimate, terms.table, bound, count)
-    warn(
-        f'{count:,} settings are too few to measure "{terms.table.label(int(unseen.argmax()))}"'
-        + (f" and {unseen.sum() - 1:,} other strings" if unseen.sum() > 1 else "")
-        + ". The error bar is the worst case; a string of weight k needs well over 3^k settings."
-    )
-    return replace(estimate, stderr=np.sqrt(estimate.stderr**2 + terms.total(bound) / count))
-
-
 def _matching(view: View, terms: _Terms) -> Estimate:
     means, counts = _matched_means(view, terms)
     weights = terms.table.weights
     # Terms that share shots are correlated, so their deviations are added shot by shot.
     scales = weights / np.sqrt(np.maximum(counts * (counts - 1), 1))
     variance = terms.total(_over_shots(view, terms, scales, means)[2])
+    # Shots that all agree may have missed the rare ones that differ.
+    variance = np.maximum(variance, terms.total((terms.sizes > 0) * (2 * weights / counts) ** 2))
     variance[terms.table.owners[(counts < 2) & (terms.sizes > 0)]] = np.nan
     dof = counts.min(initial=view.record.total_shots) - 1
     return Estimate(terms.total(weights * means), np.sqrt(variance), dof=max(dof, 1))

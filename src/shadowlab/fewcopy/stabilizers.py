@@ -8,6 +8,7 @@ from shadowlab.base.checks import as_choice
 from shadowlab.base.errors import InputError
 from shadowlab.base.types import Array
 from shadowlab.data.observables import PauliString, pauli_label
+from shadowlab.data.packed_paulis import clashes
 from shadowlab.fewcopy.checks import Check, all_of
 from shadowlab.fewcopy.protocol import Test
 from shadowlab.fewcopy.rules import Checks, Group, Rule
@@ -74,9 +75,7 @@ def stabilizer_test(generators: Any, *, witness: str = "projector") -> Test:
 
 def _two_sets(letters: Array) -> list[list[int]]:
     """Colour the generators so that those of one colour never want two axes on a qubit."""
-    used = np.hstack([letters >= 0, *(letters == basis for basis in range(3))]).astype(np.float32)
-    clash = (used * np.repeat(np.float32([1, -1, -1, -1]), len(letters))) @ used.T > 0
-    colours: Array = np.full(len(letters), -1)
+    clash, colours = clashes(letters), np.full(len(letters), -1)
     for first in range(len(letters)):
         waiting = [first] * int(colours[first] < 0)
         colours[waiting] = 0

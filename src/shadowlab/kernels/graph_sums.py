@@ -83,12 +83,10 @@ def operator_sums(
     graphs: Array,
     offsets: Array,
     words: Array,
-    shot_weights: Array,
 ) -> tuple[Array, Array]:
     """(bases, count) weighted means of the terms that each basis measures, and each term's hits.
 
-    `terms` are rows, phases, weights, and the sum that each belongs to. `shot_weights` may be
-    empty.
+    `terms` are rows, phases, weights, and the sum that each belongs to.
     """
     rows, phases, weights, owners = terms
     width = columns.shape[1]
@@ -103,13 +101,8 @@ def operator_sums(
                 missed |= row[width + w]
             if missed:
                 continue
-            total = 0.0
-            for shot in range(offsets[r], offsets[r + 1]):
-                weight = shot_weights[shot] if len(shot_weights) else 1.0
-                total += weight * (1 - 2 * parity(words[shot], row))
-            sums[r, owners[t]] += (
-                weights[t] * (1 - (phase & 2)) * total / (offsets[r + 1] - offsets[r])
-            )
+            mean = _mean_sign(words[offsets[r] : offsets[r + 1]], row)
+            sums[r, owners[t]] += weights[t] * (1 - (phase & 2)) * mean
             hits[t] += 1
     return sums, hits
 
@@ -188,7 +181,6 @@ def measured_strings(
     graphs: Array,
     offsets: Array,
     words: Array,
-    shot_weights: Array,
 ) -> tuple[Array, Array, Array]:
     """Each Pauli string on the kept columns that a basis measures: index, gain and mean value.
 
@@ -207,8 +199,7 @@ def measured_strings(
                 digits[i] = 4 * digits[i] + (int(x) ^ 3 * int(z))
         values, shots = means[r, : 1 << len(found)], offsets[r + 1] - offsets[r]
         for shot in range(offsets[r], offsets[r + 1]):
-            weight = shot_weights[shot] if len(shot_weights) else 1.0
-            values[_syndrome(words[shot], framed)] += weight / shots
+            values[_syndrome(words[shot], framed)] += 1 / shots
         _walsh(values)
         row, phase, index = np.zeros(2 * width, np.uint64), 0, 0
         weights[r, 0] = 1

@@ -6,6 +6,7 @@ from typing import Any
 
 from shadowlab.base.errors import InputError, collect_warnings
 from shadowlab.data.record import Record
+from shadowlab.estimators.cliffords import WITH_CLIFFORDS
 from shadowlab.estimators.purity import purity, purity_route, renyi_entropy
 from shadowlab.estimators.view import View
 from shadowlab.reporting.findings import Findings, qubit_label
@@ -40,7 +41,10 @@ def add_subsystems(findings: Findings, record: Record, subsystems: Sequence[Sequ
 
 
 def _method(record: Record) -> str:
-    return _ROUTES[purity_route(View.of(record, None, "purity"), "auto")] + _ENTROPY
+    return (
+        _ROUTES[purity_route(View.of(record, None, "purity", ensembles=WITH_CLIFFORDS), "auto")]
+        + _ENTROPY
+    )
 
 
 def _cuts(findings: Findings, record: Record) -> list[dict[str, Any]]:

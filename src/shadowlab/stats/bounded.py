@@ -1,7 +1,7 @@
 """Estimates that are means of bounded samples, and so have an error bound that always holds."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,3 +25,7 @@ class BoundedEstimate(Estimate):
         risk = 1 - as_probability("confidence", confidence, ends=False)
         bound = self._scales.sum(axis=0) * math.sqrt(math.log(max(self._tails, 1) / risk))
         return bound if np.ndim(bound) else float(bound)
+
+    def __getitem__(self, key: Any) -> "BoundedEstimate":
+        part, scales = super().__getitem__(key), np.array([row[key] for row in self._scales])
+        return replace(self, value=part.value, stderr=part.stderr, _scales=scales)

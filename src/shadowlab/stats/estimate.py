@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -64,6 +64,10 @@ class Estimate:
             )
         reach = float(stdtrit(self.dof, (1 + confidence) / 2)) * self.stderr
         return self.value - reach, self.value + reach
+
+    def _at_least(self, stderr: Any) -> "Estimate":
+        """With a floor under the error, for samples that may have missed rare ones that differ."""
+        return replace(self, stderr=np.maximum(self.stderr, stderr))
 
     def __getitem__(self, key: Any) -> "Estimate":
         if not self.shape:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from shadowlab.base.errors import TooLargeError
 from shadowlab.base.types import Array
 from shadowlab.stats.estimate import Estimate
 
@@ -25,6 +26,8 @@ def median_budget(variance: float, error: float, risk: float) -> tuple[int, int]
     """
     from scipy.special import betaincinv
 
+    if not variance / error**2 < 1e250:
+        raise TooLargeError("This takes more than 10^250 samples. Ask for less.")
     halves = np.arange(1, 2 * math.ceil(-math.log(risk)) + 3)
     sizes = np.maximum(np.ceil(variance / error**2 / betaincinv(halves, halves, risk)), 1)
     best = ((2 * halves - 1) * sizes).argmin()
