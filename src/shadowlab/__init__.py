@@ -3,7 +3,7 @@
 The names listed here are public. Everything else is private and may change.
 """
 
-from shadowlab import bounds, fewcopy, hardware, noise, states
+from shadowlab import bounds, fewcopy, hardware, noise, replica, states
 from shadowlab.base.errors import ShadowlabError, ShadowlabWarning
 from shadowlab.base.parallel import parallel
 from shadowlab.base.version import __version__
@@ -121,6 +121,7 @@ __all__ = [
     "qudit_settings",
     "random_settings",
     "renyi_entropy",
+    "replica",
     "sector_lengths",
     "simulate",
     "simulate_experiment",

@@ -5,17 +5,19 @@ from typing import Annotated
 
 import typer
 
+from shadowlab import replica
 from shadowlab.base.errors import InputError
 from shadowlab.cli.inputs import party_list
 from shadowlab.cli.output import ForceFlag, OutputOption, SeedOption, destination, notice
 from shadowlab.data.ensembles import random_settings
 from shadowlab.data.fitted import biased_settings, derandomized_settings
 from shadowlab.data.paired import paired_settings
+from shadowlab.data.settings import Settings
 from shadowlab.io.lists import read_observables
 
 
 def settings(
-    qubits: Annotated[int, typer.Option(help="The number of measured qubits.")],
+    qubits: Annotated[int, typer.Option(help="The number of qubits of one copy.")],
     count: Annotated[int, typer.Option("--settings", "--count", help="The number of settings.")],
     output: OutputOption,
     ensemble: Annotated[
@@ -27,31 +29,49 @@ def settings(
     ] = "haar",
     blocks: Annotated[
         str | None,
-        typer.Option(help='For global_clifford and paired: groups of qubits, as "0,1|2-5".'),
+        typer.Option(
+            help='For global_clifford, paired and replicas: groups of qubits, as "0,1|2-5".'
+        ),
     ] = None,
     observables: Annotated[
-        Path | None, typer.Option(help="For biased and derandomized: a file of Pauli strings.")
+        Path | None,
+        typer.Option(help="For biased, derandomized and replicas: a file of Pauli strings."),
+    ] = None,
+    copies: Annotated[int, typer.Option(help="Above 1: replica shadows of so many copies.")] = 1,
+    circuit: Annotated[
+        str | None, typer.Option(help="For replicas: feed_forward or static.")
     ] = None,
     seed: SeedOption = None,
     force: ForceFlag = False,
 ) -> None:
     """Draw random settings, and save them. Keep the file: outcomes are useless without it."""
     destination(output, force)
-    if (ensemble in ("biased", "derandomized")) != (observables is not None):
-        raise InputError(
-            "--observables goes with --ensemble biased or derandomized, which need it."
+    groups = None if blocks is None else party_list(blocks, "--blocks")
+    wanted = None if observables is None else [o for _, o in read_observables(observables, qubits)]
+    drawn: Settings
+    if copies != 1 or circuit is not None:
+        drawn = replica.random_settings(
+            qubits,
+            count,
+            copies=copies,
+            blocks=groups,
+            observables=wanted,
+            ensemble=ensemble,
+            circuit=circuit,
+            seed=seed,
         )
-    if ensemble == "paired":
-        pairs = None if blocks is None else party_list(blocks, "--blocks")
-        drawn = paired_settings(qubits, count, pairs=pairs, seed=seed)
-    elif observables is None or blocks is not None:
-        groups = None if blocks is None else party_list(blocks, "--blocks")
+    elif (ensemble in ("biased", "derandomized")) != (wanted is not None):
+        raise InputError(
+            "--observables goes with --copies, or with --ensemble biased or derandomized, which "
+            "need it."
+        )
+    elif ensemble == "paired":
+        drawn = paired_settings(qubits, count, pairs=groups, seed=seed)
+    elif wanted is None or groups is not None:
         drawn = random_settings(qubits, count, ensemble=ensemble, blocks=groups, seed=seed)
+    elif ensemble == "biased":
+        drawn = biased_settings(qubits, count, wanted, seed=seed)
     else:
-        wanted = [observable for _, observable in read_observables(observables, qubits)]
-        if ensemble == "biased":
-            drawn = biased_settings(qubits, count, wanted, seed=seed)
-        else:
-            drawn = derandomized_settings(qubits, wanted, n_settings=count, seed=seed or 0)
+        drawn = derandomized_settings(qubits, wanted, n_settings=count, seed=seed or 0)
     drawn.save(output, overwrite=force)
     notice(f"Wrote {drawn} to {output}.")

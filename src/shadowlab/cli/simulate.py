@@ -4,11 +4,14 @@ from typing import Annotated
 
 import typer
 
+from shadowlab import replica
+from shadowlab.base.errors import InputError
 from shadowlab.cli.inputs import SettingsArgument
 from shadowlab.cli.output import ForceFlag, OutputOption, SeedOption, destination, notice
 from shadowlab.cli.states import STATE_HELP, read_state
 from shadowlab.io.export import export, format_for
 from shadowlab.io.record_file import load_settings
+from shadowlab.replica.settings import ReplicaSettings
 from shadowlab.simulation.experiment import simulate_experiment
 from shadowlab.states.building import depolarized
 
@@ -29,15 +32,24 @@ def simulate(
     destination(output, force)
     format_for(output, None)
     settings = load_settings(file)
-    record = simulate_experiment(
-        depolarized(read_state(state, settings.n_qubits, "--state"), noise),
-        settings,
-        shots=shots,
-        iterations=iterations,
-        readout_error=readout_error,
-        calibration="interleaved" if calibrate else None,
-        seed=seed,
-    )
+    width = settings.qubits_per_copy if isinstance(settings, ReplicaSettings) else settings.n_qubits
+    source = depolarized(read_state(state, width, "--state"), noise)
+    if not isinstance(settings, ReplicaSettings):
+        record = simulate_experiment(
+            source,
+            settings,
+            shots=shots,
+            iterations=iterations,
+            readout_error=readout_error,
+            calibration="interleaved" if calibrate else None,
+            seed=seed,
+        )
+    elif readout_error or calibrate or iterations != 1:
+        raise InputError(
+            "Replicas are simulated without readout errors, calibration or iterations."
+        )
+    else:
+        record = replica.simulate(source, settings, shots=shots, seed=seed)
     facts = {"simulated": {"state": state, "noise": noise, "readout_error": readout_error}}
     export(record.with_metadata(facts), output, overwrite=force)
     notice(f"Wrote {record} to {output}.")

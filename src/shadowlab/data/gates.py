@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from shadowlab.base.errors import InputError
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array
 from shadowlab.data.axes import PAULIS
@@ -14,17 +15,38 @@ _MATRICES = {
     "s": np.diag([1, 1j]),
     "sdg": np.diag([1, -1j]),
     "cx": np.eye(4)[[0, 1, 3, 2]],
+    "ccx": np.eye(8)[[0, 1, 2, 3, 4, 5, 7, 6]],
     "cz": np.diag([1, 1, 1, -1]),
     **dict(zip("xyz", PAULIS[1:], strict=True)),
 }
 
 
 class Gate(NamedTuple):
-    """Named as in OpenQASM: rz, ry, h, s, sdg, x, y, z, cx or cz. A control comes first."""
+    """Named as in OpenQASM: rz, ry, h, s, sdg, x, y, z, cx, cz, ccx or measure; controls first.
+
+    Attributes:
+        condition: Measured qubits, and the bits that they must all have given for it to act.
+    """
 
     name: str
     qubits: tuple[int, ...]
     angle: float | None = None
+    condition: tuple[tuple[int, int], ...] = ()
+
+
+def measured_last(gates: list[Gate], n_qubits: int) -> list[Gate]:
+    """The gates, and then a measurement of each qubit that they leave unmeasured."""
+    done = {gate.qubits[0] for gate in gates if gate.name == "measure"}
+    return gates + [Gate("measure", (qubit,)) for qubit in range(n_qubits) if qubit not in done]
+
+
+def without_feed_forward(gates: list[Gate], adapter: str) -> list[Gate]:
+    if any(gate.condition for gate in gates):
+        raise InputError(
+            f"These settings need feed-forward, which {adapter} lacks. Draw them with "
+            'circuit="static".'
+        )
+    return gates
 
 
 def unitary_of(gates: Iterable[Gate], n_qubits: int) -> Array:

@@ -104,6 +104,13 @@ def string_moments(
     return Moments.of(sums), hits
 
 
+def string_hits(table: TermTable, settings: Settings) -> Array:
+    """(terms,): how many settings measure each."""
+    graphs, strings = graphs_of(settings), Paulis.of_terms(table, settings.n_qubits)
+    terms, offsets = (*strings, table.weights, 0 * table.owners), np.arange(len(settings) + 1)
+    return graph_sums.operator_sums(terms, 1, *graphs, offsets, 0 * graphs.hadamards)[1]
+
+
 def string_cost(view: View, table: TermTable, count: int) -> Cost:
     work = 20 * len(table.weights) + 5 * len(table.qubits) * (1 + view.record.n_qubits // 64)
     return Cost(work, 24 * count + _frame_cost(view).memory)
@@ -130,14 +137,6 @@ def strings_cost(view: View) -> Cost:
         )
     frame = _frame_cost(view)
     return Cost(frame.nanoseconds + (40 << view.width), frame.memory + (64 << view.width))
-
-
-def shadow_sum(chunk: Chunk, weights: Array | None = None) -> Array:
-    """(4^qubits,): the Pauli coefficients of the shadows, summed over the settings."""
-    indices, gains, means = measured_strings(chunk)
-    if weights is not None:
-        gains *= weights[:, None]
-    return np.bincount(indices.ravel(), (gains * means).ravel(), 4 ** len(chunk.qubits))
 
 
 def operator_task(view: View, coefficients: Array) -> Task:

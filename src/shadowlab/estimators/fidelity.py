@@ -72,11 +72,16 @@ def fidelity(
     guess = Prior.of(prior, view)
     if view.is_designed:
         return _on_design(view, state)
-    task = _on_cliffords(view, state) if cliffords.is_clifford(view) else _per_setting(view, state)
+    task = fidelity_task(view, state)
     if guess is not None:
         task = steadied(*task, view, guess, Prior(state, view.qubits))
-    mean = _widened(view.mean_of(*task), view)
+    mean = widened(view.mean_of(*task), view)
     return mean if method == "mean" else view.median_of(*task, groups, mean)
+
+
+def fidelity_task(view: View, state: State) -> cliffords.Task:
+    """For each setting, the overlap of its shadow with the target."""
+    return _on_cliffords(view, state) if cliffords.is_clifford(view) else _per_setting(view, state)
 
 
 def _on_cliffords(view: View, state: State) -> cliffords.Task:
@@ -118,7 +123,7 @@ def _by_vector(vector: Array, chunk: Chunk) -> Array:
     return chunk.mean_over_shots(values[np.repeat(np.arange(len(chunk)), chunk.shots), outcomes])
 
 
-def _widened(estimate: Estimate, view: View) -> Estimate:
+def widened(estimate: Estimate, view: View) -> Estimate:
     """With too little data, the rare shots that carry the fidelity never come up.
 
     The estimate and its spread are then both near zero, whatever the state. Even for a product

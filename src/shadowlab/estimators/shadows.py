@@ -62,28 +62,37 @@ def shadow_sums(
     count = len(groups or [None])
     require_dense(view, count)
     sums = np.zeros((count, 4**view.width))
-    # Each task returns 4^n numbers, so it must have work enough to be worth them.
-    task: Callable[[Chunk], Array] = partial(_shadow_sum, less)
-    if cliffords.is_clifford(view):
-        task, cost = (
-            cliffords.shadow_sum,
-            cliffords.strings_cost(view)._replace(fewest=1 << view.width >> 3),
-        )
-    else:
-        cost = Cost(dense_cost(view), fewest=min(4096, 2 * 2**view.width))
     with single_threaded_blas():
-        for group, part in view.map_groups(task, cost, groups):
+        for group, part in view.map_groups(
+            partial(shadow_sum, less=less), shadow_cost(view), groups
+        ):
             sums[group] += part
     return sums
 
 
-def _shadow_sum(less: Callable[[Chunk], Array] | None, chunk: Chunk) -> Array:
-    width = len(chunk.qubits)
+def shadow_cost(view: View) -> Cost:
+    """Each task returns 4^n numbers, so it must have work enough to be worth them."""
+    if cliffords.is_clifford(view):
+        return cliffords.strings_cost(view)._replace(fewest=1 << view.width >> 3)
+    return Cost(dense_cost(view), fewest=min(4096, 2 * 2**view.width))
+
+
+def shadow_sum(
+    chunk: Chunk, *, less: Callable[[Chunk], Array] | None = None, weights: Array | None = None
+) -> Array:
+    """(4^qubits,): the sum of the settings' shadows, each with its weight."""
+    width, done = len(chunk.qubits), 0
+    if chunk.all_settings.ensemble == "global_clifford":
+        indices, gains, means = cliffords.measured_strings(chunk)
+        gains *= 1 if weights is None else weights[:, None]
+        return np.bincount(indices.ravel(), (gains * means).ravel(), 4**width)
     total, inverse = np.zeros(4**width), subset_powers(3, width)
     for block in blocks_of(chunk):
         values = block.correlators()
         if less is not None:
             values -= less(block)
+        if weights is not None:
+            values *= weights[done : (done := done + len(block)), None]
         values *= inverse
         if (codes := block.codes) is not None:
             add_coded(total, values, codes)

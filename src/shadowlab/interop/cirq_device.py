@@ -9,7 +9,7 @@ import numpy as np
 from shadowlab.base.checks import show
 from shadowlab.base.errors import InputError, import_extra
 from shadowlab.base.types import Array
-from shadowlab.data.gates import Gate
+from shadowlab.data.gates import Gate, without_feed_forward
 from shadowlab.data.settings import Settings
 from shadowlab.interop.devices import Adapter, check_width
 
@@ -75,7 +75,11 @@ class _Cirq:
         # Whole moments are added, so that no rotation slides into the preparation.
         last = cirq.Circuit(cirq.measure(*self.qubits, key=_KEY))
         circuits = [
-            self.circuit.unfreeze() + cirq.Circuit(map(operation, settings._gates(row))) + last
+            self.circuit.unfreeze()
+            + cirq.Circuit(
+                map(operation, without_feed_forward(settings._gates(row), "this adapter"))
+            )
+            + last
             for row in range(len(settings))
         ]
         if self.gateset is not None:

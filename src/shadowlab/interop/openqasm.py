@@ -9,7 +9,7 @@ import numpy as np
 from shadowlab.base.checks import as_qubits, is_integer, show
 from shadowlab.base.errors import InputError
 from shadowlab.base.types import Qubits
-from shadowlab.data.gates import Gate
+from shadowlab.data.gates import Gate, measured_last, without_feed_forward
 from shadowlab.data.settings import Settings, as_settings
 
 _HEADERS = {2: 'OPENQASM 2.0;\ninclude "qelib1.inc";', 3: 'OPENQASM 3.0;\ninclude "stdgates.inc";'}
@@ -72,21 +72,27 @@ def programs(
     bits = "c"
     while re.search(rf"\b{bits}\b", start.text):
         bits += "_"
+    declaration = f"creg {bits}[{n}];" if start.version == 2 else f"bit[{n}] {bits};"
     if start.version == 2:
-        head = f"{start.text}\ncreg {bits}[{n}];\n"
-        tail = "".join(f"measure {name} -> {bits}[{k}];\n" for k, name in enumerate(names))
-    else:
-        head = f"{start.text}\nbit[{n}] {bits};\n"
-        tail = "".join(f"{bits}[{k}] = measure {name};\n" for k, name in enumerate(names))
-    return (
-        head + "".join(_statement(gate, names) for gate in settings._gates(row)) + tail
-        for row in range(len(settings))
-    )
+        without_feed_forward(settings._gates(0), "OpenQASM 2")
 
+    def statement(gate: Gate) -> str:
+        targets = ", ".join(names[qubit] for qubit in gate.qubits)
+        if gate.name == "measure":
+            bit = f"{bits}[{gate.qubits[0]}]"
+            return (
+                f"measure {targets} -> {bit};\n"
+                if start.version == 2
+                else f"{bit} = measure {targets};\n"
+            )
+        angle = (
+            "" if gate.angle is None else f"({np.format_float_positional(gate.angle, trim='0')})"
+        )
+        tests = "".join(f"if ({'' if bit else '!'}{bits}[{k}]) {{ " for k, bit in gate.condition)
+        return f"{tests}{gate.name}{angle} {targets};{' }' * len(gate.condition)}\n"
 
-def _statement(gate: Gate, names: list[str]) -> str:
-    angle = "" if gate.angle is None else f"({np.format_float_positional(gate.angle, trim='0')})"
-    return f"{gate.name}{angle} {', '.join(names[qubit] for qubit in gate.qubits)};\n"
+    bodies = (measured_last(settings._gates(row), n) for row in range(len(settings)))
+    return (f"{start.text}\n{declaration}\n" + "".join(map(statement, body)) for body in bodies)
 
 
 def _parsed(prepare: str, version: int | None) -> _Start:

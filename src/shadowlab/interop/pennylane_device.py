@@ -9,11 +9,11 @@ import numpy as np
 from shadowlab.base.checks import show
 from shadowlab.base.errors import InputError, import_extra
 from shadowlab.base.types import Array
-from shadowlab.data.gates import Gate
+from shadowlab.data.gates import Gate, without_feed_forward
 from shadowlab.data.settings import Settings
 from shadowlab.interop.devices import Adapter, check_width
 
-_NAMES = {"h": "Hadamard", "cx": "CNOT", "sdg": "S"}
+_NAMES = {"h": "Hadamard", "cx": "CNOT", "ccx": "Toffoli", "sdg": "S"}
 
 
 def pennylane_device(
@@ -77,7 +77,10 @@ class _PennyLane:
 
         scripts = [
             qml.tape.QuantumScript(
-                [*self.operations, *map(operation, settings._gates(row))],
+                [
+                    *self.operations,
+                    *map(operation, without_feed_forward(settings._gates(row), "this adapter")),
+                ],
                 [qml.sample(wires=wires)],
                 shots=shots,
             )

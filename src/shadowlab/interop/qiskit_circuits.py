@@ -7,6 +7,8 @@ The calibration is its part after the barrier, so it has the same gates on the s
 import hashlib
 import io
 from collections.abc import Iterator, Mapping
+from contextlib import nullcontext
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ import numpy as np
 from shadowlab.base.checks import as_qubits, show
 from shadowlab.base.errors import FileError, InputError, import_extra
 from shadowlab.base.types import Qubits
-from shadowlab.data.gates import Gate
+from shadowlab.data.gates import Gate, measured_last
 from shadowlab.data.settings import LocalSettings, Settings
 from shadowlab.interop.devices import check_width
 
@@ -140,20 +142,35 @@ def _circuits(
     head.global_phase = 0
     for row in range(len(settings)):
         tails.append(tail := head.copy_empty_like())
-        append_gates(tail, settings._gates(row), wires, bits)
+        _append(tail, settings._gates(row), wires, bits)
     if backend is not None:
-        places = {"initial_layout": list(range(program.num_qubits)), "layout_method": None}
-        tails = qiskit.transpile(tails, backend, **{"seed_transpiler": 0, **options, **places})
+        same = None if program.layout is None else list(range(program.num_qubits))
+        places = {"initial_layout": same, "layout_method": None}
+        try:
+            tails = qiskit.transpile(tails, backend, **{"seed_transpiler": 0, **options, **places})
+        except qiskit.QiskitError as error:
+            hint = ' Without feed-forward, use circuit="static".' * tails[0].has_control_flow_op()
+            raise InputError(
+                f"Cannot transpile the settings for {backend.name}: {error}{hint}"
+            ) from None
     for step in program.data[: _split(program)[0] + 1]:
         head.append(step)
     return [head.compose(tail) for tail in tails]
 
 
-def append_gates(circuit: Any, gates: list[Gate], wires: list[int], bits: Any) -> None:
-    for gate in gates:
-        angles = () if gate.angle is None else (gate.angle,)
-        getattr(circuit, gate.name)(*angles, *(wires[qubit] for qubit in gate.qubits))
-    circuit.measure(wires, bits)
+def _append(circuit: Any, gates: list[Gate], wires: list[int], bits: Any) -> None:
+    """Conditions are flat expressions, because IBM's devices take no nested ones."""
+    expr = import_extra("qiskit.circuit.classical.expr", "qiskit")
+    for gate in measured_last(gates, len(wires)):
+        targets = [wires[qubit] for qubit in gate.qubits]
+        tests = [
+            expr.lift(bits[k]) if bit else expr.logic_not(bits[k]) for k, bit in gate.condition
+        ]
+        with circuit.if_test(reduce(expr.logic_and, tests)) if tests else nullcontext():
+            if gate.name == "measure":
+                circuit.measure(targets[0], bits[gate.qubits[0]])
+            else:
+                getattr(circuit, gate.name)(*[gate.angle] * (gate.angle is not None), *targets)
 
 
 def to_bytes(program: Any) -> bytes:

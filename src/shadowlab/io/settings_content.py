@@ -27,6 +27,8 @@ from shadowlab.fewcopy.protocol import Plan, Questions, Test, questions_of
 from shadowlab.io.container import Content
 from shadowlab.io.content import UnknownError, take_array, take_bits, take_text
 from shadowlab.kernels.bits import unpack
+from shadowlab.replica.joint import as_copies
+from shadowlab.replica.settings import CIRCUITS, ReplicaSettings
 
 _SETTINGS_AT_ONCE = 1024
 
@@ -37,6 +39,15 @@ def settings_content(settings: Settings, prefix: str) -> Content:
 
 
 def _own_content(settings: Settings) -> Content:
+    if isinstance(settings, ReplicaSettings):
+        patterns = [block_numbers(p, settings.qubits_per_copy) for p in settings.patterns]
+        return settings_content(settings._rotations, "rotations/") | {
+            "type": "replica",
+            "circuit": settings.circuit,
+            "copies": np.array([settings.copies], np.int64),
+            "patterns": np.array(patterns),
+            "pattern": settings._pattern,
+        }
     if isinstance(settings, CliffordSettings):
         numbers = block_numbers(settings.blocks, settings.n_qubits)
         return {"type": "graph", "blocks": numbers, **settings._bases._asdict()}
@@ -166,9 +177,26 @@ def _take_questions(content: Content, prefix: str, ensemble: str) -> Settings:
     return found
 
 
+def _take_replica(content: Content, prefix: str, ensemble: str) -> Settings:
+    rotations, circuit = (
+        take_settings(content, f"{prefix}rotations/"),
+        take_text(content, f"{prefix}circuit"),
+    )
+    (copies,) = take_array(content, f"{prefix}copies", "int64", (1,)).tolist()
+    known = rotations.ensemble in (*RANDOM_ENSEMBLES, "global_clifford") and circuit in CIRCUITS
+    if not known or (as_copies(copies) > 2 and circuit != "matrix"):
+        raise UnknownError(f"{copies} copies on {rotations} with the circuit {show(circuit)}")
+    patterns = take_array(content, f"{prefix}patterns", "int64", ("patterns", rotations.n_qubits))
+    pattern = take_array(content, f"{prefix}pattern", "int64", (len(rotations),))
+    if pattern.min() < 0 or pattern.max() >= len(patterns):
+        raise InputError(f"{prefix}pattern must number its {len(patterns)} patterns")
+    return ReplicaSettings(copies, tuple(map(blocks_from, patterns)), circuit, rotations, pattern)
+
+
 _TYPES: dict[str, tuple[tuple[str, ...], Callable[[Content, str, str], Settings]]] = {
     "local": ((*RANDOM_ENSEMBLES, *DESIGNED_ENSEMBLES, "biased", "paired"), _take_local),
     "questions": (("fewcopy",), _take_questions),
+    "replica": (("replica",), _take_replica),
     "graph": (("global_clifford",), _take_graphs),
     "unbiased": (("mub",), _take_unbiased),
 }

@@ -14,32 +14,49 @@ _POWERS = np.array([1, -1j, -1, 1j])
 
 
 @kernel
-def dense_weights(vector: Array, columns: Array, graphs: Array) -> Array:
-    """(bases, 2^n): the squared amplitudes of a vector (2^n,)."""
-    n, size = graphs.shape[1], len(vector)
+def _turn(vector: Array, columns: Array, graph: Array, turned: Array, scratch: Array) -> float:
+    """Fill `turned` with the amplitudes, and return the factor that normalises their squares."""
+    n, size, images, forms = len(graph), len(vector), scratch[0], scratch[1]
     down = np.uint64(64 - n)
-    weights, turned = np.empty((len(columns), size)), np.empty(size, np.complex128)
-    images, forms = np.zeros(size, np.int64), np.zeros(size, np.int64)
+    fixed = np.int64(columns[0] >> down)
+    images[0] = forms[0] = 0
+    for place in range(n):
+        step = 1 << place
+        row = 0 if fixed & step else np.int64(graph[n - 1 - place, 0] >> down)
+        for low in range(step):
+            images[step + low] = images[low] ^ (row & fixed)
+            crossed = popcount(np.uint64(row & low & ~fixed))
+            forms[step + low] = forms[low] + ((row >> place) & 1) + 2 * crossed
+    for level in range(size):
+        turned[level ^ images[level]] = vector[level] * _POWERS[forms[level] & 3]
+    for place in range(n):
+        step = 1 << place
+        if not fixed & step:
+            for base in range(0, size, 2 * step):
+                for i in range(base, base + step):
+                    a, b = turned[i], turned[i + step]
+                    turned[i], turned[i + step] = a + b, a - b
+    return 0.5 ** (n - popcount(columns[0]))
+
+
+@kernel
+def dense_amplitudes(vectors: Array, columns: Array, graphs: Array) -> Array:
+    """(bases, 2^n): the amplitudes of a vector for each basis."""
+    turned, scratch = np.empty_like(vectors), np.empty((2, vectors.shape[1]), np.int64)
     for r in range(len(columns)):
-        fixed = np.int64(columns[r, 0] >> down)
-        for place in range(n):
-            step = 1 << place
-            row = 0 if fixed & step else np.int64(graphs[r, n - 1 - place, 0] >> down)
-            for low in range(step):
-                images[step + low] = images[low] ^ (row & fixed)
-                crossed = popcount(np.uint64(row & low & ~fixed))
-                forms[step + low] = forms[low] + ((row >> place) & 1) + 2 * crossed
-        for level in range(size):
-            turned[level ^ images[level]] = vector[level] * _POWERS[forms[level] & 3]
-        for place in range(n):
-            step = 1 << place
-            if not fixed & step:
-                for base in range(0, size, 2 * step):
-                    for i in range(base, base + step):
-                        a, b = turned[i], turned[i + step]
-                        turned[i], turned[i + step] = a + b, a - b
-        scale = 0.5 ** (n - popcount(columns[r, 0]))
-        for k in range(size):
+        scale = _turn(vectors[r], columns[r], graphs[r], turned[r], scratch)
+        turned[r] *= scale**0.5
+    return turned
+
+
+@kernel
+def dense_weights(vector: Array, columns: Array, graphs: Array) -> Array:
+    """(bases, 2^n): the squared amplitudes of one vector (2^n,)."""
+    weights, turned = np.empty((len(columns), len(vector))), np.empty_like(vector)
+    scratch = np.empty((2, len(vector)), np.int64)
+    for r in range(len(columns)):
+        scale = _turn(vector, columns[r], graphs[r], turned, scratch)
+        for k in range(len(vector)):
             weights[r, k] = scale * (turned[k].real ** 2 + turned[k].imag ** 2)
     return weights
 

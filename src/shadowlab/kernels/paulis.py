@@ -128,16 +128,11 @@ def settle(
 
 
 @kernel
-def add_syndromes(
-    errors: Array, columns: Array, graphs: Array, offsets: Array, words: Array
-) -> None:
-    """Flip the outcomes that each shot's error row anticommutes with. `errors` is overwritten."""
-    width = columns.shape[1]
+def frame_rows(rows: Array, columns: Array, graphs: Array, offsets: Array) -> None:
+    """Put each shot's row `into_frame`. Its z part is then the outcomes that it flips."""
     for r in range(len(columns)):
         for shot in range(offsets[r], offsets[r + 1]):
-            into_frame(errors[shot], columns[r], graphs[r])
-            for w in range(width):
-                words[shot, w] ^= errors[shot, width + w]
+            into_frame(rows[shot], columns[r], graphs[r])
 
 
 @kernel

@@ -124,8 +124,8 @@ def _from_qudit(vectors: Array, settings: QuditBases, offsets: Array, rng: Any) 
 
 def pauli_errors(rates: Array, count: int, rng: np.random.Generator) -> Array:
     """(count, 2 · words): on each qubit, at its rate, one of I, X, Y and Z."""
-    struck = rng.random((count, len(rates))) < rates
-    letters = np.hstack([uniform_words(count, len(rates), rng) for _ in "xz"])
+    struck = rng.random((count, rates.shape[-1])) < rates
+    letters = np.hstack([uniform_words(count, struck.shape[1], rng) for _ in "xz"])
     letters &= np.tile(pack(struck), 2)
     return letters
 
@@ -134,5 +134,7 @@ def _depolarized(
     draw: Draw, rates: Array, settings: GraphSettings, offsets: Array, rng: Any
 ) -> Array:
     words = draw(settings, offsets, rng)
-    paulis.add_syndromes(pauli_errors(rates, len(words), rng), *settings._graphs(), offsets, words)
+    errors = pauli_errors(rates, len(words), rng)
+    paulis.frame_rows(errors, *settings._graphs(), offsets)
+    words ^= errors[:, words.shape[1] :]
     return words

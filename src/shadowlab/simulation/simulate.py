@@ -59,6 +59,8 @@ def simulate(
 
 
 def _plan(state: Any, settings: Settings, shots: float, readout: Array) -> tuple[Sampler, Noise]:
+    if settings.ensemble == "replica":
+        raise InputError("These settings measure several copies together. Use replica.simulate.")
     if isinstance(settings, QuditBases):
         if readout.any():
             raise InputError("readout_error flips qubits, and does not apply to a qudit.")

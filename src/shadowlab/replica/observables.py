@@ -1,0 +1,279 @@
+"""tr(Oρ^t), and virtual distillation."""
+
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.checks import as_choice, as_count, as_probability
+from shadowlab.base.errors import InputError
+from shadowlab.base.parallel import ordered_map
+from shadowlab.base.types import Array
+from shadowlab.certificates.shadow_budgets import MedianPlan, as_error, shadow_norm
+from shadowlab.data.graph_settings import CliffordSettings
+from shadowlab.data.observables import Observable, TermTable, as_observables
+from shadowlab.data.packed_paulis import Paulis
+from shadowlab.data.record import Record
+from shadowlab.data.settings import LocalSettings, as_local
+from shadowlab.estimators import cliffords
+from shadowlab.estimators.chunk import Chunk
+from shadowlab.estimators.unseen import unseen_terms, with_unseen
+from shadowlab.estimators.view import Cost, View
+from shadowlab.kernels.bits import transpose
+from shadowlab.kernels.copies import signed_string_sums
+from shadowlab.kernels.strings import code_planes
+from shadowlab.replica import coding
+from shadowlab.replica.settings import as_replica, patterns, supported
+from shadowlab.replica.shadows import replica_cost, replica_view, weighted
+from shadowlab.stats.estimate import Estimate
+from shadowlab.stats.jackknife import Jackknife
+from shadowlab.stats.medians import median_of
+from shadowlab.stats.nonlinear import of_positive
+
+_FEWEST_PACKED_ROUNDS, _PACKED_UNITS, _ROUNDS_AT_ONCE = 2**14, 256, 2**16
+
+
+def expectation(
+    record: Record,
+    observables: Any,
+    *,
+    method: str = "mean",
+    groups: int = 10,
+    estimator: str = "average",
+) -> Estimate:
+    """Estimate tr(Oρ^t) without bias, with an error that does not grow with the number of qubits.
+
+    If two copies differ, it is tr(O(ρσ + σρ))/2.
+
+    Args:
+        record: Of t copies. Each Pauli string must lie within a block of some pattern.
+        observables: On the qubits of one copy, as in `shadowlab.expectation`.
+        method, groups: "mean", or "median_of_means" over so many groups.
+        estimator: "average" takes every copy's outcome (App. E). "single" draws one, as in Theorem
+            1, and has a larger variance.
+
+    Example:
+        >>> state = sl.states.depolarized(sl.states.ghz(100), 0.3)
+        >>> settings = sl.replica.random_settings(100, 20_000, blocks=[[0, 1]], seed=1)
+        >>> record = sl.replica.simulate(state, settings, seed=2)
+        >>> round(sl.replica.expectation(record, "Z0 Z1").value, 1)
+        0.5
+    """
+    view, _ = replica_view(record, "replica.expectation", estimator)
+    return _estimate(view, observables, method, groups, estimator, False)
+
+
+def distilled(
+    record: Record,
+    observables: Any,
+    *,
+    method: str = "mean",
+    groups: int = 10,
+    estimator: str = "average",
+) -> Estimate:
+    """Estimate tr(Oρ^t)/tr(ρ^t), jackknifed as a ratio. The arguments are those of `expectation`.
+
+    Example:
+        >>> state = sl.states.depolarized(sl.states.ghz(5), 0.3)
+        >>> settings = sl.replica.random_settings(5, 90_000, seed=1)
+        >>> record = sl.replica.simulate(state, settings, seed=2)
+        >>> round(sl.replica.distilled(record, "Z0 Z1").value, 1)
+        1.0
+    """
+    view, _ = replica_view(record, "replica.distilled", estimator)
+    return _estimate(view, observables, method, groups, estimator, True)
+
+
+def finished(sums: Jackknife, ratio: bool, purpose: str) -> Estimate:
+    """From rows whose last entry is tr ρ^t: the others, or their ratios to it."""
+    if ratio:
+        return of_positive(
+            sums, lambda rows: rows[:, :-1] / rows[:, -1:], purpose, "tr ρ^t", positive=[-1]
+        )
+    return replace(sums, rows=sums.rows[:, :-1]).estimate()
+
+
+def _estimate(
+    view: View, observables: Any, method: str, groups: int, estimator: str, ratio: bool
+) -> Estimate:
+    as_choice("method", method, ("mean", "median_of_means"))
+    settings, groups = as_replica(view.record.settings), as_count("groups", groups)
+    parsed, single = as_observables(observables, settings.qubits_per_copy)
+    table = TermTable.of(parsed)
+    sums, hits, gains = _sums(view, table, len(parsed), estimator)
+    unseen = unseen_terms(table, hits, settings._rotations.ensemble, len(settings))
+    scale = sums.rows[0, -1] ** -2.0 if ratio and sums.rows[0, -1] > 0 else 1
+    found = with_unseen(
+        finished(sums, ratio, view.purpose), table, unseen, gains * scale, len(settings)
+    )
+    if method == "median_of_means":
+        parts = (replace(view, record=view.record._take(rows)) for rows in view.groups(groups))
+        means = np.array([_sums(part, table, len(parsed), estimator)[0].rows[0] for part in parts])
+        with np.errstate(all="ignore"):
+            found = median_of(means[:, :-1] / (means[:, -1:] if ratio else 1), found)
+    return found[0] if single else found
+
+
+def _sums(
+    view: View, table: TermTable, count: int, estimator: str
+) -> tuple[Jackknife, Array, Array]:
+    """The observables and then tr ρ^t; each term's hits; and the mean square of its estimate."""
+    settings = as_replica(view.record.settings)
+    inside = supported(settings, table.qubits, table.starts)
+    rounds = np.bincount(settings._pattern, minlength=len(inside))
+    if not (usable := rounds @ inside).all():
+        raise InputError(
+            "No block of the measured patterns holds all qubits of "
+            f'"{table.label(int(usable.argmin()))}", '
+            "and the blocks' outcomes cannot be multiplied. Draw the settings with observables=."
+        )
+    turns, sizes = settings._rotations, np.diff(table.starts)
+    shares = inside * (len(settings) / usable)
+    gains = np.tile(3.0 ** sizes.clip(max=600), (len(inside), 1))
+    if isinstance(turns, CliffordSettings):
+        gains = np.array(
+            [
+                cliffords.term_gains(table, settings._turns(p, np.zeros(1, int)))
+                for p in range(len(inside))
+            ]
+        )
+    squares = rounds @ (gains * shares**2) / len(settings)
+    if _is_packable(view, estimator):
+        weights = table.weights * gains[0] * shares.max(axis=0)
+        return *_packed(view, table._replace(weights=weights), count, inside), squares
+    tasks: dict[int, Callable[[Chunk], Array]] = {
+        pattern: partial(_strings, table._replace(weights=table.weights * scale), count)
+        for pattern, scale in enumerate(gains * shares)
+    }
+    cost = replica_cost(
+        view, Cost(30 * (len(table.qubits) + len(sizes)), 40 * (count + len(sizes)))
+    )
+    hits = sum(view.map(partial(_hits, table, inside), cost), np.zeros(len(sizes)))
+    qubits = range(settings.qubits_per_copy)
+    return view.jackknife(partial(weighted, tasks, count, qubits, estimator), cost), hits, squares
+
+
+def _gains_of(table: TermTable, axes: Array) -> list[Array]:
+    spans = itertools.starmap(slice, itertools.pairwise(table.starts))
+    return [axes[:, table.qubits[span], table.bases[span]].prod(axis=1) for span in spans]
+
+
+def _strings(table: TermTable, count: int, chunk: Chunk) -> Array:
+    """(shadows, count)."""
+    if isinstance(chunk.all_settings, CliffordSettings):
+        strings = Paulis.of_terms(table, len(chunk.qubits))
+        return cliffords.string_sums(table, strings, count, chunk)[0]
+    sums = np.zeros((count, len(chunk)))
+    for term, values in enumerate(_gains_of(table, chunk.snapshots() / 3)):
+        sums[table.owners[term]] += table.weights[term] * values
+    return sums.T
+
+
+def _hits(table: TermTable, inside: Array, chunk: Chunk) -> Array:
+    settings, hits = as_replica(chunk.all_settings), np.zeros(len(table.weights))
+    for pattern, rows in settings._by_pattern():
+        turns = settings._turns(pattern, rows)
+        if isinstance(turns, CliffordSettings):
+            hits += inside[pattern] * cliffords.string_hits(table, turns)
+        else:
+            hits += inside[pattern] * list(map(np.count_nonzero, _gains_of(table, turns.axes)))
+    return hits
+
+
+def _is_packable(view: View, estimator: str) -> bool:
+    """Whether 64 rounds can be taken at a time, and still leave enough units for the error."""
+    settings, turns = as_replica(view.record.settings), as_replica(view.record.settings)._rotations
+    return (
+        settings.circuit != "matrix"
+        and estimator == "average"
+        and _FEWEST_PACKED_ROUNDS <= len(settings) == view.record.total_shots
+        and isinstance(turns, LocalSettings)
+        and turns._codes is not None
+    )
+
+
+def _packed(view: View, table: TermTable, count: int, inside: Array) -> tuple[Jackknife, Array]:
+    settings = as_replica(view.record.settings)
+    total, step = len(settings), len(settings) // (64 * _PACKED_UNITS)
+    size = 64 * step * max(min(total // 4, _ROUNDS_AT_ONCE) // (64 * step) + 1, 1)
+    spans = [slice(start, min(start + size, total)) for start in range(0, total, size)]
+    # One more sum, of the empty string, gives tr ρ^t.
+    extended = TermTable(
+        np.append(table.starts, table.starts[-1]),
+        table.qubits,
+        table.bases,
+        np.append(table.weights, 1),
+        np.append(table.owners, count),
+    )
+    kinds, kind = np.unique(
+        np.pad(inside, ((0, 0), (0, 1)), constant_values=True).T, axis=0, return_inverse=True
+    )
+    task = partial(
+        _packed_sums, extended, count + 1, kinds, kind.ravel(), coding.layouts(settings), step
+    )
+    sums, hits = zip(
+        *ordered_map(task, map(view.chunk, spans), total=len(spans), label=view.purpose),
+        strict=True,
+    )
+    sizes = np.diff([*range(0, total, 64 * step), total])
+    return Jackknife.of_mean(np.hstack(sums).T, sizes), np.sum(hits, axis=0)[:-1]
+
+
+def _packed_sums(
+    table: TermTable, count: int, kinds: Array, kind: Array, layout: Any, step: int, chunk: Chunk
+) -> tuple[Array, Array]:
+    settings = as_replica(chunk.all_settings)
+    codes = as_local(settings._rotations, "Packing")._codes
+    assert codes is not None
+    bits, rounds = (
+        transpose(chunk.all_shots.words),
+        coding.pattern_sets(settings, settings._pattern),
+    )
+    negative = coding.recoded(
+        bits[: settings.n_qubits], rounds, layout, int(settings.circuit == "static")
+    )
+    usable = np.array([np.bitwise_or.reduce(rounds[members]) for members in kinds])[kind]
+    arrays: Any = tuple(table)
+    return signed_string_sums(code_planes(codes), bits, negative, usable, arrays, count, step)
+
+
+def plan(n_qubits: int, observables: Any, *, error: float, confidence: float = 0.95) -> MedianPlan:
+    """The rounds of Corollary 1, after which every tr(Oρ^t) is within `error`, for any state and t.
+
+    It is for `random_settings(n_qubits, plan.n_settings, observables=observables)`.
+
+    Example:
+        >>> bonds = [f"Z{q} Z{q + 1}" for q in range(99)]
+        >>> sl.replica.plan(100, bonds, error=0.1).n_settings
+        1156000
+    """
+    parsed = as_observables(observables, as_count("n_qubits", n_qubits))[0]
+    risk, chosen = (
+        1 - as_probability("confidence", confidence, ends=False),
+        patterns(parsed, n_qubits),
+    )
+    variance = max(_variance_bound(observable, n_qubits, chosen) for observable in parsed)
+    groups = math.ceil(2 * math.log(2 * len(parsed) / risk))
+    size = max(math.ceil(round(34 * variance / as_error(error) ** 2, 6)), 1)
+    goal = (
+        f'With method="median_of_means" and groups={groups}, every estimate is within {error:g} '
+        f"with probability {confidence:g} or more."
+    )
+    return MedianPlan(len(chosen) * groups * size, 1, goal, groups)
+
+
+def _variance_bound(observable: Observable, n_qubits: int, chosen: Any) -> float:
+    """Eq. (16) if the terms share their rounds; otherwise their deviations add at worst."""
+    supports, weights = (
+        [{q for q, _ in s} for s in observable._terms],
+        np.abs([*observable._terms.values()]),
+    )
+    if len(supports) == 1 or (
+        len(chosen) == 1 and any(set(observable.qubits) <= set(b) for b in chosen[0])
+    ):
+        return shadow_norm(observable, n_qubits) ** 2 + float(weights.sum()) ** 2
+    return float(weights @ [3 ** (len(support) / 2) for support in supports]) ** 2
