@@ -13,6 +13,8 @@ _users = 0
 
 @functools.cache
 def _controller() -> Any:
+    # The controller sees only libraries that are loaded, and SciPy brings a BLAS of its own.
+    import scipy.linalg  # noqa: F401
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()

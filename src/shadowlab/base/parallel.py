@@ -1,4 +1,4 @@
-"""The one parallel map: fixed tasks, merged in a fixed order, on threads or any executor."""
+"""The one parallel map: fixed tasks, merged in a fixed order, on threads or elsewhere."""
 
 import functools
 import os
@@ -11,10 +11,14 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from shadowlab.base.checks import as_count, show
+from shadowlab.base.cluster import Cluster, connected, is_client
 from shadowlab.base.errors import InputError
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -25,7 +29,7 @@ _this_thread = threading.local()
 
 @dataclass(frozen=True)
 class _Plan:
-    executor: Executor | None = None
+    executor: Executor | Cluster | None = None
     workers: int | None = None
     progress: bool | None = None
 
@@ -54,16 +58,20 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def parallel(
-    executor: Executor | None = None, *, workers: int | None = None, progress: bool | None = None
+    executor: "Executor | Client | str | None" = None,
+    *,
+    workers: int | None = None,
+    progress: bool | None = None,
 ) -> Iterator[None]:
     """Choose where the calls inside the `with` block do their work.
 
     Results do not depend on the choice. The block affects only the thread that enters it.
 
     Args:
-        executor: Any `concurrent.futures.Executor`. By default, a pool of threads.
+        executor: A `dask.distributed.Client`, the address of a Dask scheduler (connected to for
+            the block), or any `concurrent.futures.Executor`. By default, a pool of threads.
         workers: The number of threads, or how many workers `executor` has. By default, one for
-            each core.
+            each core, or for each thread of a Dask cluster.
         progress: Show a bar on standard error in calls longer than two seconds. By default, only
             on a terminal.
 
@@ -71,40 +79,58 @@ def parallel(
         >>> with sl.parallel(workers=1):
         ...     record = sl.simulate(sl.states.ghz(3), sl.random_settings(3, 100), shots=10)
     """
-    if executor is not None and not isinstance(executor, Executor):
+    if not (isinstance(executor, Executor | str | None) or is_client(executor)):
         raise InputError(
-            f"executor must be a concurrent.futures.Executor, but is {show(executor)}. "
-            "For a number of threads, use parallel(workers=...)."
+            "executor must be a Dask Client, a scheduler's address or a concurrent.futures."
+            f"Executor, but is {show(executor)}. For a number of threads, use "
+            "parallel(workers=...)."
         )
     count = None if workers is None else as_count("workers", workers)
-    token = _plan.set(_Plan(executor, count, progress))
-    try:
+    with ExitStack() as stack:
+        if isinstance(executor, str):
+            executor = stack.enter_context(connected(executor))
+        place = executor if isinstance(executor, Executor | None) else Cluster(executor)
+        stack.callback(_plan.reset, _plan.set(_Plan(place, count, progress)))
         yield
-    finally:
-        _plan.reset(token)
 
 
 def worker_count() -> int:
-    """How many tasks may run at once, for working out the memory that a job needs."""
-    return (_plan.get() or _Plan()).workers or _cores()
+    """How many tasks may run at once in one process, for working out the memory a job needs."""
+    plan = _plan.get() or _Plan()
+    if isinstance(plan.executor, Cluster):
+        return max(plan.executor.threads().values())
+    return plan.workers or _cores()
 
 
 def ordered_map(
-    function: Callable[[Task], Result], tasks: Iterable[Task], *, total: int, label: str
+    function: Callable[[Task], Result],
+    tasks: Iterable[Task],
+    *,
+    total: int,
+    label: str,
+    most_at_once: int | None = None,
 ) -> Iterator[Result]:
     """Yield `function(task)` in the order of `tasks`.
 
     Tasks are drawn only as workers free up, so memory does not grow with their number. For
     executors in other processes, `function` must be a module-level function or a `partial` of
-    one, and must neither write into its arguments nor warn.
+    one, and must neither write into its arguments nor warn. Data that tasks share belongs in
+    `function`, which a cluster is sent only once.
+
+    Args:
+        most_at_once: How many tasks fit in this machine's memory. A cluster weighs them itself.
     """
-    executor, workers = (_plan.get() or _Plan()).executor, worker_count()
+    plan = _plan.get() or _Plan()
+    executor, workers = plan.executor, plan.workers or _cores()
     # A worker that waited on its own pool could deadlock it.
     inline = getattr(_this_thread, "is_worker", False)
     if inline or (executor is None and (workers == 1 or total == 1)):
         results: Iterator[Result] = map(function, tasks)
+    elif isinstance(executor, Cluster):
+        results = executor.map(function, tasks, plan.workers and 2 * plan.workers)
     else:
-        results = _submit(executor or _pool(workers), function, tasks, 2 * workers)
+        window = min(2 * workers, most_at_once or 2 * workers)
+        results = _submit(executor or _pool(workers), function, tasks, window)
     return results if inline else tracked(results, total=total, label=label)
 
 

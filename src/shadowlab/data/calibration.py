@@ -57,7 +57,7 @@ class Calibration:
         record = replace(as_record(record), calibration=None)
         ideal = as_local(record.settings, "A calibration").axes[..., 2]
         shots = record.shots
-        read = 1 - 2 * column_sums(*record._shots, record.n_qubits) / shots[:, None]
+        read = 1 - 2 * column_sums(*record._shots.in_memory(), record.n_qubits) / shots[:, None]
         fit = _by_design if record.ensemble in SIGN_SYMMETRIC_ENSEMBLES else _by_regression
         labels, groups = rows_by_label(record._iterations)
         fits = [

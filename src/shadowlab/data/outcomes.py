@@ -8,6 +8,7 @@ import numpy as np
 from shadowlab.base.checks import as_choice, as_numbers, check_shape, is_integer, show
 from shadowlab.base.errors import InputError
 from shadowlab.base.memory import require_memory
+from shadowlab.base.stored import StoredArray
 from shadowlab.base.types import Array
 from shadowlab.kernels import bits as packing
 
@@ -15,10 +16,17 @@ BIT_ORDERS = ("qubit0_left", "qubit0_right")
 
 
 class Shots(NamedTuple):
-    """All shots, packed one to a row; setting r owns rows offsets[r] to offsets[r + 1]."""
+    """All shots, packed one to a row; setting r owns rows offsets[r] to offsets[r + 1].
+
+    In a record that is too large for memory, `words` is a `StoredArray`.
+    """
 
     words: Array
     offsets: Array
+
+    def in_memory(self) -> "Shots":
+        """For a kernel that takes all shots at once; refuses if they do not fit."""
+        return Shots(np.asarray(self.words), self.offsets)
 
 
 def offsets_of(shots: Any) -> Array:
@@ -36,8 +44,11 @@ def take_settings(shots: Shots, rows: slice | Array) -> Shots:
     starts = shots.offsets[rows]
     counts = shots.offsets[rows + 1] - starts
     offsets = offsets_of(counts)
+    words: Array | StoredArray = shots.words
+    if isinstance(words, StoredArray):
+        return Shots(words.runs(starts, counts), offsets)
     source = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
-    return Shots(shots.words.take(source, axis=0), offsets)
+    return Shots(words.take(source, axis=0), offsets)
 
 
 def from_bits(bits: Any, n_qubits: int) -> Shots:

@@ -10,6 +10,7 @@ import numpy as np
 
 from shadowlab.base.checks import as_integers, as_qubits, check_shape, read_only, show
 from shadowlab.base.errors import InputError
+from shadowlab.base.stored import blocks
 from shadowlab.base.types import Array, FilePath, Qubits
 from shadowlab.data import outcomes as reading
 from shadowlab.data.calibration import Calibration
@@ -153,7 +154,7 @@ class Record:
             return packing.unpack(one.words, self.n_qubits)
         if np.ptp(self.shots):
             raise InputError("The settings have unequal shots; ask for one, as record.bits(0).")
-        flat = packing.unpack(self._shots.words, self.n_qubits)
+        flat = packing.unpack(self._shots.in_memory().words, self.n_qubits)
         return flat.reshape(self.n_settings, -1, self.n_qubits)
 
     def counts(self, setting: int) -> dict[str, int]:
@@ -175,7 +176,8 @@ class Record:
             record = record._take(as_rows(settings, self.n_settings))
         if qubits is not None:
             kept = as_qubits(qubits, self.n_qubits)
-            shots = record._shots._replace(words=packing.take_columns(record._shots.words, kept))
+            words, offsets = record._shots.in_memory()
+            shots = Shots(packing.take_columns(words, kept), offsets)
             record = replace(record, settings=record.settings._restrict(kept), _shots=shots)
             if self.calibration is not None:
                 record = replace(record, calibration=self.calibration._restrict(kept))
@@ -291,7 +293,8 @@ def assemble(
             f"There are outcomes for {len(shots.offsets) - 1} settings, but {len(settings)} "
             "settings. The first axis of the outcomes runs over settings."
         )
-    settings._check_outcomes(shots.words)
+    for words in blocks(shots.words):
+        settings._check_outcomes(words)
     labels = as_iterations(iterations, len(settings))
     return Record(settings, shots, labels, _encoded({} if metadata is None else metadata))
 

@@ -21,6 +21,8 @@ from shadowlab.base.parallel import ordered_map, worker_count
 from shadowlab.base.types import Array
 from shadowlab.kernels.packed import product_tile, split_rows_of
 
+Corner = tuple[slice, slice]
+
 _TASK_NUMBERS = 2**27
 
 
@@ -84,14 +86,12 @@ def commutator_terms(packed: Array, levels: Array, order: int, label: str) -> Ar
         tallies = _total(partial(_strip_tallies, packed, levels, order), spans, label)
     else:
         corners = list(itertools.product(spans, spans))
-        tiles = [Tile.of(packed, levels, *corner) for corner in corners]
         # Pairs take B(B + 1)/2 squares, and inclusion-exclusion takes 2(B + 1).
         if order == 2 or count <= 4:
-            tallies = _total(_pair_tallies, tiles, label)[: order + 1]
+            tallies = _total(partial(_pair_tallies, packed, levels), corners, label)[: order + 1]
         else:
             whole = packed.sum(axis=0, keepdims=True)
-            sums = [Tile.of(whole, levels, *corner) for corner in corners]
-            tallies = _total(_square_tallies, list(zip(tiles, sums, strict=True)), label)
+            tallies = _total(partial(_square_tallies, packed, whole, levels), corners, label)
     return np.stack([_averages(tally, q + 2) for q, tally in enumerate(tallies)], axis=1)
 
 
@@ -138,20 +138,20 @@ def _two_copy_tally(flat: Array, weighted: Array) -> Array:
     return np.append(with_others.sum(), 2 * with_others)
 
 
-def _square_tallies(task: tuple[Tile, Tile]) -> Array:
+def _square_tallies(packed: Array, summed: Array, levels: Array, corner: Corner) -> Array:
     """G_0 and G_1 from two squares for each batch X and for their sum.
 
     With K = i[A, X], the three ways to put Y among two copies of X in T(··, ·) add up to
     2 T(X², Y) + 4 tr(K² Y). Inclusion-exclusion needs no other terms.
     """
-    tile, whole = task
+    tile, whole = (Tile.of(matrices, levels, *corner) for matrices in (packed, summed))
     weights = tile.weights().ravel()
     flat = np.concatenate([tile.packed, whole.packed]).reshape(len(tile.packed) + 1, -1)
     top_gaps = np.subtract.outer(tile.levels[tile.top], tile.levels)
     side_gaps = np.subtract.outer(tile.levels[tile.side], tile.levels)
     column_gaps = np.ascontiguousarray(side_gaps.T)
     duals = np.empty_like(flat)
-    sources = [(source, b) for source in task for b in range(len(source.packed))]
+    sources = [(source, b) for source in (tile, whole) for b in range(len(source.packed))]
     for dual, (source, b) in zip(duals, sources, strict=True):
         parts = split_rows_of(source.top_rows[b], source.top_columns[b])
         columns, rows = source.side_columns[b], source.side_rows[b]
@@ -167,9 +167,9 @@ def _square_tallies(task: tuple[Tile, Tile]) -> Array:
     return np.array([_two_copy_tally(flat[:-1], flat[:-1] * weights), np.append(total, containing)])
 
 
-def _pair_tallies(tile: Tile) -> Array:
+def _pair_tallies(packed: Array, levels: Array, corner: Corner) -> Array:
     """G_0, G_1 and G_2 from XY + YX = (X + Y)² − X² − Y², for each pair of batches."""
-    count = len(tile.packed)
+    tile, count = Tile.of(packed, levels, *corner), len(packed)
     # Scaling every tile by the root of the weights makes T a plain dot product.
     root = np.sqrt(tile.weights()).ravel()
     flat = tile.packed.reshape(count, -1) * root

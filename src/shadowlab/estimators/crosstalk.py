@@ -102,7 +102,8 @@ def crosstalk(
         )
     checked = _as_pairs(pairs, record.n_qubits)
     ideal, groups = record.settings.axes[..., 2], rows_by_label(record.iterations)[1]
-    read = 1 - 2 * column_sums(*record._shots, record.n_qubits) / record.shots[:, None]
+    ones = column_sums(*record._shots.in_memory(), record.n_qubits)
+    read = 1 - 2 * ones / record.shots[:, None]
     rows = [_quantities(*_moments(record, pair, ideal, read, groups)) for pair in checked]
     dof = record.n_settings - len(groups)
     table = Estimate([row[0] for row in rows], [row[1] for row in rows], dof=dof)
@@ -137,7 +138,7 @@ def _moments(
     record: Record, pair: tuple[int, int], ideal: Array, read: Array, groups: list[Array]
 ) -> tuple[Array, Array]:
     """The mean (4,) and its covariance, of both slopes 2G − 1, their joint slope, and 4R."""
-    words, offsets = record._shots
+    words, offsets = record._shots.in_memory()
     differ = take_columns(words, pair[:1]) ^ take_columns(words, pair[1:])
     parity = 1 - 2 * column_sums(differ, offsets, 1)[:, 0] / record.shots
     ideal, read = ideal[:, pair], read[:, pair]

@@ -280,7 +280,7 @@ def _median_of_means(
 
 def _shot_groups(view: View, groups: int) -> list[View]:
     """Views of all settings, each with its own random share of their shots."""
-    record = view.record
+    record = replace(view.record, _shots=view.record._shots.in_memory())
     owners = np.repeat(np.arange(record.n_settings), record.shots)
     dealt = np.lexsort((np.random.default_rng(0).random(len(owners)), owners))
     views = []

@@ -11,7 +11,9 @@ import numpy as np
 
 from shadowlab.base.checks import as_flag, as_qubits
 from shadowlab.base.errors import InputError
+from shadowlab.base.memory import memory_limit
 from shadowlab.base.parallel import ordered_map
+from shadowlab.base.stored import WORKING_COPIES, StoredArray, arrays_in
 from shadowlab.base.types import Array, Qubits
 from shadowlab.data.calibration import rows_by_label
 from shadowlab.data.outcomes import take_settings
@@ -165,15 +167,31 @@ class View:
             for piece in split_rows(group, size)
         ]
         chunks = (self.chunk(piece) for _, piece in pieces)
-        results = ordered_map(function, chunks, total=len(pieces), label=self.purpose)
+        most = self._most_chunks(size, cost)
+        results = ordered_map(
+            function, chunks, total=len(pieces), label=self.purpose, most_at_once=most
+        )
         return ((number, result) for result, (number, _) in zip(results, pieces, strict=True))
 
     def _chunk_size(self, cost: Cost) -> int:
         each = cost.nanoseconds + 2 * self.mean_shots + 1
         duration = min(max(each * self.record.n_settings / 8, _SHORTEST_TASK), _LONGEST_TASK)
-        memory = cost.memory + self.mean_shots * self.record._shots.words[:1].nbytes
-        memory += 16 * self.width * (self.readout is not None)
-        return max(math.ceil(min(duration / each, _CHUNK_BYTES / memory)), cost.fewest)
+        fitting = _CHUNK_BYTES / self._setting_bytes(cost)
+        return max(math.ceil(min(duration / each, fitting)), cost.fewest)
+
+    def _setting_bytes(self, cost: Cost) -> float:
+        """The same in memory and in a file, so that both are cut alike and give equal results."""
+        count = self.record.n_settings
+        own = sum(a.nbytes for a in arrays_in(self.record.settings) if a.shape[:1] == (count,))
+        data = (own + self.record._shots.words.nbytes) / count
+        return cost.memory + data + 16 * self.width * (self.readout is not None)
+
+    def _most_chunks(self, size: int, cost: Cost) -> int | None:
+        """How many chunks fit in memory at once, if they are copies from a file."""
+        arrays = (self.record._shots.words, *arrays_in(self.record.settings))
+        if not any(isinstance(array, StoredArray) for array in arrays):
+            return None
+        return max(int(memory_limit() / (WORKING_COPIES * size * self._setting_bytes(cost))), 1)
 
     def mean(self, function: Callable[[Chunk], Moments], cost: Cost) -> Estimate:
         """The mean over settings, from the moments of each chunk."""

@@ -5,16 +5,17 @@ It knows nothing of what the names mean. A slash in a name makes an HDF5 group.
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO, TypeAlias
+from typing import Any, BinaryIO, TypeAlias, cast
 
 import numpy as np
 
 from shadowlab.base.checks import is_integer, show
 from shadowlab.base.errors import FileError, ShadowlabError
-from shadowlab.base.memory import require_memory
+from shadowlab.base.memory import memory_limit, require_memory
+from shadowlab.base.stored import OpenFile, StoredArray, block_rows, blocks
 from shadowlab.base.types import Array
 from shadowlab.base.version import __version__
 
@@ -25,8 +26,9 @@ FORMAT_VERSION = 1
 HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 _ATTRIBUTES = {"format", "format_version", "kind", "written_by", "sha256"}
-_BLOCK_BYTES = 2**22
 _DEEPEST = 8
+_SMALL_SHARE = 32  # an array under this part of the memory limit is not worth leaving in its file
+_INDEX_COPIES = 3  # estimators make arrays over all settings, of the size of those that are read
 
 
 def digest(kind: str, content: Content) -> str:
@@ -39,10 +41,8 @@ def digest(kind: str, content: Content) -> str:
             continue
         dtype = value.dtype.newbyteorder("<")
         hashed.update(_heading(name, dtype.name, value.shape))
-        rows = np.atleast_1d(value)
-        step = max(_BLOCK_BYTES // max(rows[:1].nbytes, 1), 1)
-        for start in range(0, len(rows), step):
-            hashed.update(np.ascontiguousarray(rows[start : start + step], dtype).data)
+        for block in blocks(value if value.ndim else value.reshape(1)):
+            hashed.update(np.ascontiguousarray(block, dtype).data)
     return hashed.hexdigest()
 
 
@@ -66,36 +66,70 @@ def write_container(file: BinaryIO, kind: str, content: Content) -> None:
         root.attrs["written_by"] = fixed(f"shadowlab {__version__}")
         root.attrs["sha256"] = fixed(digest(kind, content))
         for name, value in content.items():
-            data = fixed(value) if isinstance(value, str) else value
-            root.create_dataset(name, data=data, track_times=False)
+            data: Array | StoredArray = fixed(value) if isinstance(value, str) else value
+            if isinstance(data, StoredArray):
+                dataset = root.create_dataset(name, data.shape, data.dtype, track_times=False)
+                for rows in block_rows(data):
+                    dataset[rows] = data[rows]
+            else:
+                root.create_dataset(name, data=data, track_times=False)
 
 
 def kind_of(path: Path) -> str | None:
     """What a container that this version can read says it holds; None for any other file."""
     try:
-        with _opened(path) as root:
+        with _opened(path) as (root, _):
             return _checked_kind(root, path)
     except FileError:
         return None
 
 
-def read_container(path: Path) -> tuple[str, Content]:
-    """The kind and the content of a file, verified against its checksum."""
-    with _opened(path) as root:
+def read_container(path: Path, may_stay: Collection[str] = ()) -> tuple[str, Content]:
+    """The kind and the content of a file, verified against its checksum.
+
+    Args:
+        may_stay: The arrays that may come as a `StoredArray`, if the file does not fit in memory.
+    """
+    with _opened(path) as (root, file):
         kind = _checked_kind(root, path)
         if unknown := sorted(set(root.attrs) - _ATTRIBUTES):
             raise unknown_content(path, f"the attribute {show(unknown[0])}")
         datasets = dict(_datasets(root, "", path))
-        require_memory(
-            sum(dataset.size * dataset.dtype.itemsize for dataset in datasets.values()),
-            f"Reading {path}",
-            "Use a larger machine.",
-        )
-        content = {name: _value(dataset) for name, dataset in datasets.items()}
+        content = _left_in_file(datasets, may_stay, path, file)
+        rest = {name: dataset for name, dataset in datasets.items() if name not in content}
+        needed = sum(map(_bytes, rest.values()))
+        if content:
+            require_memory(
+                _INDEX_COPIES * needed,
+                f"Even in chunks, analysing {path}",
+                "Its calibration and its index of settings have to fit. Use a larger machine.",
+            )
+        require_memory(needed, f"Reading {path}", "Use a larger machine.")
+        content |= {name: _value(dataset) for name, dataset in rest.items()}
         stated = _attribute(root, "sha256")
     if stated != digest(kind, content):
         raise damaged(path, "its content does not match its checksum")
     return kind, content
+
+
+def _bytes(dataset: Any) -> int:
+    return int(dataset.size * dataset.dtype.itemsize)
+
+
+def _left_in_file(
+    datasets: dict[str, Any], may_stay: Collection[str], path: Path, file: BinaryIO
+) -> Content:
+    limit = memory_limit()
+    if sum(map(_bytes, datasets.values())) <= limit:
+        return {}
+    source = OpenFile(path, file.fileno())
+    content: Content = {}
+    for name, dataset in datasets.items():
+        large = name in may_stay and dataset.shape and _bytes(dataset) > limit / _SMALL_SHARE
+        # Other programs may repack a file, and only a contiguous array has an offset.
+        if large and dataset.dtype.isnative and (start := dataset.id.get_offset()) is not None:
+            content[name] = cast(Array, StoredArray(source, start, dataset.shape, dataset.dtype))
+    return content
 
 
 def damaged(path: Path, reason: str) -> FileError:
@@ -110,13 +144,13 @@ def unknown_content(path: Path, what: str) -> FileError:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Any]:
+def _opened(path: Path) -> Iterator[tuple[Any, BinaryIO]]:
     import h5py
 
     try:
         # Through a Python file HDF5 takes no locks, which many network drives refuse.
         with path.open("rb") as file, h5py.File(file, "r") as root:
-            yield root
+            yield root, file
     except ShadowlabError:
         raise
     except (OSError, KeyError, RuntimeError, TypeError, ValueError, OverflowError) as error:

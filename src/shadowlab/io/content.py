@@ -4,6 +4,7 @@ import numpy as np
 
 from shadowlab.base.checks import check_shape
 from shadowlab.base.errors import InputError
+from shadowlab.base.stored import StoredArray, blocks
 from shadowlab.base.types import Array
 from shadowlab.io.container import Content
 from shadowlab.kernels.bits import n_words
@@ -22,7 +23,7 @@ def take_text(content: Content, name: str) -> str:
 
 def take_array(content: Content, name: str, dtype: str, shape: tuple[int | str, ...]) -> Array:
     value = content.pop(name, None)
-    if not isinstance(value, np.ndarray) or value.dtype != dtype:
+    if not isinstance(value, np.ndarray | StoredArray) or value.dtype != dtype:
         raise InputError(f"{name} is missing, or is not an array of {dtype}")
     check_shape(name, value, shape)
     return value
@@ -31,6 +32,7 @@ def take_array(content: Content, name: str, dtype: str, shape: tuple[int | str, 
 def take_bits(content: Content, name: str, shape: tuple[int | str, ...], width: int) -> Array:
     """Rows of `width` bits, packed along a further, last axis."""
     words = take_array(content, name, "uint64", (*shape, n_words(width)))
-    if int(np.bitwise_or.reduce(words[..., -1], axis=None)) % 2 ** (-width % 64):
-        raise InputError(f"{name} has padding bits set beyond its {width} qubits")
+    for block in blocks(words):
+        if int(np.bitwise_or.reduce(block[..., -1], axis=None)) % 2 ** (-width % 64):
+            raise InputError(f"{name} has padding bits set beyond its {width} qubits")
     return words

@@ -133,7 +133,8 @@ def load(
 ) -> Record:
     """Read a record. The format is recognised from the file's content, not from its name.
 
-    Whatever had to be assumed is listed in `record.metadata["notes"]`.
+    Whatever had to be assumed is listed in `record.metadata["notes"]`. A shadowlab file that does
+    not fit in memory stays on disk, and estimators read it in chunks (see docs/clusters.md).
 
     Args:
         path: The file. With `format`, also a folder of Braket tasks, or data in memory:

@@ -17,6 +17,11 @@ from shadowlab.io.content import UnknownError, take_array, take_bits, take_text
 from shadowlab.io.settings_content import settings_content, take_settings
 
 _KIND = "record"
+_READ_IN_CHUNKS = {"outcomes"} | {
+    f"settings/{part}{name}"
+    for part in ("", "rotations/")
+    for name in ("unitaries", "codes", "edges")
+}
 
 
 def save_record(record: Record, path: FilePath, *, overwrite: bool = False) -> None:
@@ -58,7 +63,7 @@ def read_record(path: Path) -> Record:
 
 
 def _read(path: Path) -> Record | Settings:
-    kind, content = container.read_container(path)
+    kind, content = container.read_container(path, _READ_IN_CHUNKS)
     found: Record | Settings
     try:
         if kind == "settings":

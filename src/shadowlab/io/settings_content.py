@@ -30,7 +30,7 @@ from shadowlab.kernels.bits import unpack
 from shadowlab.replica.joint import as_copies
 from shadowlab.replica.settings import CIRCUITS, ReplicaSettings
 
-_SETTINGS_AT_ONCE = 1024
+_UNITARIES_AT_ONCE = 2**14
 
 
 def settings_content(settings: Settings, prefix: str) -> Content:
@@ -114,8 +114,9 @@ def _take_local(content: Content, prefix: str, ensemble: str) -> Settings:
 
 
 def _check_unitaries(unitaries: Array, codes: Array | None) -> None:
-    for start in range(0, len(unitaries), _SETTINGS_AT_ONCE):
-        rows = slice(start, start + _SETTINGS_AT_ONCE)
+    step = max(_UNITARIES_AT_ONCE // unitaries.shape[1], 1)
+    for start in range(0, len(unitaries), step):
+        rows = slice(start, start + step)
         try:
             block = as_unitaries(unitaries[rows])
         except InputError:

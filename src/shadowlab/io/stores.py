@@ -28,7 +28,7 @@ class Store(NamedTuple):
 def is_foreign_hdf5(path: Path) -> bool:
     """False for our own files, even damaged ones, whose reader has the better message."""
     try:
-        with container._opened(path) as root:
+        with container._opened(path) as (root, _):
             ours = container._attribute(root, "format") == container.FORMAT
             return not ours and not {"format_version", "sha256"} <= set(root.attrs)
     except FileError:
@@ -43,7 +43,7 @@ def open_store(path: Path) -> Iterator[Store]:
     if head.startswith(npz.ZIP_SIGNATURES):
         yield Store(npz.array_names(path), lambda name: npz.read_arrays(path, [name])[name])
     elif container.HDF5_SIGNATURE in (head[:8], head[512:]):
-        with container._opened(path) as root:
+        with container._opened(path) as (root, _):
             yield _hdf5_store(root, path, from_matlab)
     elif from_matlab:
         variables = matlab.read_variables(path)

@@ -38,7 +38,7 @@ def outcomes(record: Record) -> Array:
         >>> sl.replica.outcomes(record).shape
         (10, 2, 3)
     """
-    return decoded(as_replica(as_record(record).settings), record._shots)
+    return decoded(as_replica(as_record(record).settings), record._shots.in_memory())
 
 
 def moment(record: Record) -> Estimate:
