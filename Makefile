@@ -1,10 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint format bench clean
+.PHONY: demo test lint format docs bench clean
 
 demo: .venv/.has-core
-	$(BIN)/shadowlab demo
+	mkdir -p out
+	$(BIN)/shadowlab demo --html out/demo.html
 
 test: .venv/.has-test
 	$(BIN)/pytest -q -n auto
@@ -17,6 +18,9 @@ lint: .venv/.has-lint
 format: .venv/.has-lint
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+docs: .venv/.has-core
+	$(BIN)/python docs/generate.py
 
 bench: .venv/.has-bench
 	$(BIN)/python -m benchmarks

@@ -67,7 +67,7 @@ def report(record):
     gain = plain.stderr / bounds["corrected"].stderr[:3]
     print(f"Without the prior: {plain}. It shrinks the error bars by {gain.round(1)}.")
     purity = sl.purity(record, prior=ideal)
-    implied = sl.states.white_noise_from_purity(min(purity.value, 1), n)
+    implied = sl.states.white_noise_from_purity(n, min(purity.value, 1))
     print(f"The purity {purity} implies white noise {implied:.3f}.")
     return bounds
 

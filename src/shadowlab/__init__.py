@@ -3,7 +3,7 @@
 The names listed here are public. Everything else is private and may change.
 """
 
-from shadowlab import bounds, fewcopy, hardware, noise, replica, states
+from shadowlab import bounds, fewcopy, hardware, noise, plot, replica, states
 from shadowlab.base.errors import ShadowlabError, ShadowlabWarning
 from shadowlab.base.parallel import parallel
 from shadowlab.base.version import __version__
@@ -57,6 +57,7 @@ from shadowlab.estimators.total_correlation import (
 from shadowlab.io.export import export
 from shadowlab.io.load import load
 from shadowlab.io.record_file import load_settings
+from shadowlab.reporting.page import report
 from shadowlab.simulation.experiment import simulate_experiment
 from shadowlab.simulation.simulate import simulate
 from shadowlab.stats.estimate import Estimate
@@ -114,6 +115,7 @@ __all__ = [
     "plan_inseparability",
     "plan_moment",
     "plan_observables",
+    "plot",
     "predicted_variance",
     "product_distance",
     "purity",
@@ -122,6 +124,7 @@ __all__ = [
     "random_settings",
     "renyi_entropy",
     "replica",
+    "report",
     "sector_lengths",
     "simulate",
     "simulate_experiment",

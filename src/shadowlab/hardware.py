@@ -1,15 +1,12 @@
 """Taking data: the runner, and adapters for quantum SDKs."""
 
 from shadowlab.interop.cirq_device import cirq_device
-from shadowlab.interop.devices import Device
 from shadowlab.interop.openqasm import qasm
 from shadowlab.interop.pennylane_device import pennylane_device
 from shadowlab.interop.qiskit_sampler import qiskit_device
-from shadowlab.interop.runner import Submission, collect, run, submit
+from shadowlab.interop.runner import collect, run, submit
 
 __all__ = [
-    "Device",
-    "Submission",
     "cirq_device",
     "collect",
     "pennylane_device",

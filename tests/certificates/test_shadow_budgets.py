@@ -34,7 +34,7 @@ def test_shadow_norms_equal_their_definition():
         (HAMILTONIAN, matrix, "global_clifford", every_clifford(3)),
         (w, w.density_matrix(), "global_clifford", every_clifford(3)),
     ):
-        found = sl.bounds.shadow_norm(observable, 3, ensemble=ensemble)
+        found = sl.bounds.shadow_norm(3, observable, ensemble=ensemble)
         assert found**2 == pytest.approx(largest_second_moment(settings, dense))
 
 

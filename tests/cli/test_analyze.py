@@ -114,3 +114,36 @@ def test_parties(run):
     assert found["parties"][3]["quantity"].endswith("0–2 | 3–4")
     assert "Qubits [3] are entangled" in run("analyze", "run.h5", "--parties", "3|4").out
     assert "repeated" in run("analyze", "run.h5", "--parties", "0,1|1", status=2).err
+
+
+def test_a_report_replaces_only_a_report(run):
+    save(sl.states.ghz(2), sl.random_settings(2, 100, seed=0), 20)
+    for _ in range(2):
+        assert "report.html" in run("analyze", "run.h5", "--json", "--html", "report.html").err
+    assert "<h1>run.h5</h1>" in Path("report.html").read_text(encoding="utf-8")
+    Path("mine.html").write_text("mine")
+    assert "--force" in run("analyze", "run.h5", "--html", "mine.html", status=2).err
+    assert "being read" in run("analyze", "run.h5", "--html", "run.h5", "--force", status=2).err
+    assert Path("mine.html").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        (["--ensemble", "global_clifford", "--blocks", "0,1|2-3"], "qubits"),
+        (["--ensemble", "mub"], "elements"),
+        (["--ensemble", "paired"], "bell_pairs"),
+        (["--ensemble", "biased", "--observables", "list.txt"], "observables"),
+        (["--ensemble", "derandomized", "--observables", "list.txt"], "observables"),
+        (["--copies", 2, "--observables", "list.txt"], "distilled"),
+    ],
+)
+def test_the_loop_on_each_ensemble(run, options, expected):
+    Path("list.txt").write_text("Z0 Z1\nZ1 Z2\n")
+    run("settings", "--qubits", 4, "--settings", 400, "--seed", 1, "-o", "plan.h5", *options)
+    run("circuits", "plan.h5", "-o", "circuits")
+    run("simulate", "plan.h5", "--state", "ghz", "--shots", 5, "--seed", 2, "-o", "run.h5")
+    found = json.loads(run("analyze", "run.h5", "--json", "--observables", "list.txt").out)
+    assert found[expected]
+    for row in found.get("observables", []):
+        assert abs(row["expectation"]["value"] - 1) < 4 * row["expectation"]["stderr"]

@@ -108,7 +108,7 @@ def test_a_complex_state(settings):
     for name, options in [
         ("correlation_overlap", {}),
         ("total_correlation", {}),
-        ("total_correlation", {"fidelity": "max"}),
+        ("total_correlation", {"kind": "max"}),
         ("product_distance", {}),
         ("genuine_correlation", {}),
     ]:

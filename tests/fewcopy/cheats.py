@@ -18,7 +18,7 @@ TESTS = {
     "two parts": (few.stabilizer_test(["XXI", "ZZX", "IIX"]), False),
     "witness": (
         few.witness_test(
-            [{"I": 1.5}, {"ZZ": -1, "I": -0.5}, {"XX": -1}], 2, target=sl.states.ghz(2)
+            2, [{"I": 1.5}, {"ZZ": -1, "I": -0.5}, {"XX": -1}], target=sl.states.ghz(2)
         ),
         False,
     ),
@@ -44,7 +44,13 @@ def every_choice(test):
 def operator_of(test):
     """Its expectation is the share of the trials that succeed."""
     (choices, chances), outcomes = every_choice(test), ref.all_outcomes(test.n_qubits)
-    questions = questions_of(test, Plan(0, 0, None, True), choices, np.zeros((len(choices), 2)))
+    questions = questions_of(
+        test,
+        Plan(0, 0, None, True, False),
+        choices,
+        np.zeros((len(choices), test.n_qubits), np.uint8),
+        np.zeros((len(choices), 2)),
+    )
     total = 0
     for row, chance in enumerate(chances):
         wins = test._rule.successes(choices[[row] * len(outcomes)], outcomes) / test.trials

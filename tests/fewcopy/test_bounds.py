@@ -45,13 +45,13 @@ def fooled(test, successes, method):
 def wins_of(test, state, shape, seed):
     questions = test.draw(int(np.prod(shape)), seed=seed)
     bits = sl.simulate(state, questions, shots=1, seed=seed).bits()[:, 0]
-    return test._rule.successes(questions._choices, bits).reshape(shape)
+    return questions._successes(bits).reshape(shape)
 
 
 GAMES = {
     "chsh": (few.chsh_test(), None),
     "mermin": (few.mermin_test(), None),
-    "energy": (few.energy_test({"XX": 1, "YY": 1, "ZZ": 1}, 2, ground_energy=-3, margin=1.9), None),
+    "energy": (few.energy_test(2, {"XX": 1, "YY": 1, "ZZ": 1}, ground_energy=-3, margin=1.9), None),
 }
 
 
@@ -150,7 +150,7 @@ def test_energy_bounds():
         assert few.separable_energy(terms) <= least + 1e-9
         assert not tight or few.separable_energy(terms) == pytest.approx(least)
     values, vectors = np.linalg.eigh(sl.Observable(heisenberg(6)).matrix(6))
-    test = few.energy_test(heisenberg(6), 6, ground_energy=values[0], margin=1.0)
+    test = few.energy_test(6, heisenberg(6), ground_energy=values[0], margin=1.0)
     assert test.separable_bound == pytest.approx(np.exp(-6 / 648 * (1 / 6) ** 2))
     one = sl.random_settings(6, 1, ensemble="pauli")
     variance = sl.predicted_variance(one, heisenberg(6), state=vectors[:, 0])
@@ -161,7 +161,7 @@ def test_energy_bounds():
 
 def test_one_copy_of_a_long_dimer_chain():
     n = 20_000
-    test = few.energy_test(heisenberg(n), n, ground_energy=-1.5 * n, margin=0.35 * n)
+    test = few.energy_test(n, heisenberg(n), ground_energy=-1.5 * n, margin=0.35 * n)
     dimers = sl.states.tensor_product(
         *[sl.states.matrix_product([np.eye(2)[None], [[[0], [1]], [[-1], [0]]]])] * (n // 2)
     )

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import shadowlab as sl
+from tests import reference as ref
 from tests.fewcopy.cheats import TESTS, few
 from tests.fewcopy.test_bounds import GAMES
 
@@ -91,8 +92,8 @@ BELL = sl.states.ghz(2)
             "odd",
         ),
         (lambda: few.stabilizer_test(sl.states.w(3)), "not built as"),
-        (lambda: few.witness_test({"I": -1, "XX": -1}, 2, target=BELL), "no witness"),
-        (lambda: few.witness_test({"I": 1, "XX": 1}, 2, target=BELL), "does not detect"),
+        (lambda: few.witness_test(2, {"I": -1, "XX": -1}, target=BELL), "no witness"),
+        (lambda: few.witness_test(2, {"I": 1, "XX": 1}, target=BELL), "does not detect"),
         (lambda: few.verification_test(BELL, [(1, np.diag([1, 0, 0, 1]))]), "no spectral gap"),
         (lambda: few.verification_test(BELL, [(1, BELL.density_matrix())]), "No single axis"),
         (lambda: few.confidence(5, 4, 0.5), "only 4"),
@@ -101,3 +102,41 @@ BELL = sl.states.ghz(2)
 def test_refusals(call, message):
     with pytest.raises(sl.ShadowlabError, match=message):
         call()
+
+
+def test_lopsided_readout_fools_only_axes_without_random_signs():
+    tilted = np.linalg.eigh(sum(map(ref.pauli, "XYZ")))[1][:, 1]
+    state, test = sl.states.product([[1, 0], tilted, tilted, [1, 0]]), few.cluster_test(4)
+    found = [
+        few.certify(
+            sl.simulate(
+                state,
+                test.draw(50_000, random_signs=signs, seed=1),
+                shots=1,
+                readout_error=[[0, 0.05]],
+                seed=2,
+            )
+        )
+        for signs in (True, False)
+    ]
+    assert list(map(bool, found)) == [False, True]
+    assert ["no random signs" in repr(certificate) for certificate in found] == [False, True]
+
+
+def test_a_run_resumed_with_its_seed_asks_new_questions():
+    run = few.Run(TEST, seed=1)
+    for _ in range(12):
+        run.answer(sl.simulate(GHZ, run.ask(), shots=1))
+        run = few.Run(run.record, seed=1)
+    assert len(np.unique(run.record.settings.axes, axis=0)) > 8
+
+
+def test_numpy_scalars_and_the_exported_table(tmp_path):
+    questions = few.lattice_test(np.int64(2), np.int8(3)).draw(np.int64(40), share=np.float32(0.5))
+    questions.save(tmp_path / "questions.h5")
+    record = sl.simulate(sl.states.zero(6), questions, shots=1)
+    with pytest.warns(sl.ShadowlabWarning, match="fixed"):
+        sl.export(record, tmp_path / "run.csv")
+    loaded = sl.load(tmp_path / "run.csv", settings=tmp_path / "questions.h5")
+    assert few.certify(loaded).successes == few.certify(record).successes
+    assert few.confidence(np.uint8(255), np.uint8(255), 0.99, method="anytime") > 0.8

@@ -187,7 +187,7 @@ def test_the_error_is_the_same_at_4_and_at_100_qubits():
 
 def test_a_chain_needs_two_patterns_and_the_budget_of_corollary_1():
     terms = [f"Z{q} Z{q + 1}" for q in range(99)] + [f"X{q}" for q in range(100)]
-    assert [max(map(len, pattern)) for pattern in rep.patterns(terms, 100)] == [2, 2]
+    assert [max(map(len, pattern)) for pattern in rep.patterns(100, terms)] == [2, 2]
     budget = 68 * 2 / 0.1**2 * (9 + 1) * np.log(2 * 199 / 0.05)
     assert budget <= rep.plan(100, terms, error=0.1).n_settings < 1.06 * budget
 
@@ -218,3 +218,14 @@ def test_refusals():
     with collect_warnings() as warnings:
         assert ref.agrees(rep.expectation(wide, "Z" * 20), 1, 1)
     assert "too few" in warnings[0]
+
+
+def test_rarely_measured_strings_keep_an_error_bar():
+    state, covered = sl.states.depolarized(sl.states.ghz(6), 0.3), []
+    for seed in range(60):
+        with collect_warnings():
+            found = rep.expectation(
+                rep.simulate(state, rep.random_settings(6, 1000, seed=seed), seed=seed), "XXXXXX"
+            )
+        covered.append(ref.agrees(found, 0.49 + 0.42 / 64, 2))
+    assert np.mean(covered) >= 0.95

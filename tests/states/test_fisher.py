@@ -98,7 +98,7 @@ def test_parity_measurement_of_ghz():
 @pytest.mark.parametrize("p", [0, 0.056, 0.9, 1])
 def test_white_noise_from_purity(p):
     purity = sl.states.depolarized(sl.states.w(3), p).purity()
-    assert sl.states.white_noise_from_purity(purity, 3) == pytest.approx(p, abs=1e-7)
+    assert sl.states.white_noise_from_purity(3, purity) == pytest.approx(p, abs=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -123,4 +123,4 @@ def test_bad_input(options, message):
 @pytest.mark.parametrize("purity", [0.1, 1.01])
 def test_impossible_purity(purity):
     with pytest.raises(sl.ShadowlabError, match="No share"):
-        sl.states.white_noise_from_purity(purity, 3)
+        sl.states.white_noise_from_purity(3, purity)

@@ -73,7 +73,7 @@ def plan_elements(
     return Plan(total, 1, goal)
 
 
-def shadow_norm(observable: Any, n_qubits: int, *, ensemble: str = "pauli") -> float:
+def shadow_norm(n_qubits: int, observable: Any, *, ensemble: str = "pauli") -> float:
     """A bound on the standard deviation of one shot's estimate, whatever the state.
 
     It is the shadow norm of the traceless part (Huang, Kueng and Preskill 2020): exact for one
@@ -81,12 +81,12 @@ def shadow_norm(observable: Any, n_qubits: int, *, ensemble: str = "pauli") -> f
     bound.
 
     Args:
-        observable: An observable or, for "global_clifford", a pure `State` as a fidelity's target.
         n_qubits: The number of measured qubits.
+        observable: An observable or, for "global_clifford", a pure `State` as a fidelity's target.
         ensemble: "pauli" or "clifford", which agree, or "global_clifford" on all qubits.
 
     Example:
-        >>> sl.bounds.shadow_norm("X0 Z5", 10)
+        >>> sl.bounds.shadow_norm(10, "X0 Z5")
         3.0
     """
     as_choice("ensemble", ensemble, ("pauli", "clifford", "global_clifford"))
@@ -144,7 +144,7 @@ def plan_observables(
     listed = [observables] if isinstance(observables, State) else observables
     if not isinstance(listed, list | tuple) or not any(isinstance(o, State) for o in listed):
         listed = as_observables(observables, as_count("n_qubits", n_qubits))[0]
-    norm = max(shadow_norm(item, n_qubits, ensemble=ensemble) for item in listed)
+    norm = max(shadow_norm(n_qubits, item, ensemble=ensemble) for item in listed)
     risk = 1 - as_probability("confidence", confidence, ends=False)
     groups, size = median_budget(norm**2, as_error(error), risk / len(listed))
     goal = (

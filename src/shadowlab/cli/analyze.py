@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from shadowlab.base.parallel import parallel
 from shadowlab.cli.inputs import (
     CalibrationOption,
     FileArgument,
@@ -12,18 +13,27 @@ from shadowlab.cli.inputs import (
     party_list,
     read_record,
 )
-from shadowlab.cli.output import JsonFlag, console, print_json
+from shadowlab.cli.output import (
+    ForceFlag,
+    HtmlOption,
+    JsonFlag,
+    console,
+    page_destination,
+    print_json,
+    write_page,
+)
 from shadowlab.cli.states import STATE_HELP, read_state
 from shadowlab.io.lists import read_observables, read_subsystems
 from shadowlab.reporting import analysis
-from shadowlab.reporting.questions import DEFAULT_BUDGET, Questions
+from shadowlab.reporting.page import page_of
+from shadowlab.reporting.questions import DEFAULT_BUDGET, Questions, state_width
 from shadowlab.reporting.terminal import print_findings
-from shadowlab.states.convert import as_pure_state
 
 
 def analyze(
     file: FileArgument,
     as_json: JsonFlag = False,
+    html: HtmlOption = None,
     target: Annotated[
         str | None, typer.Option(help=f"Estimate the fidelity with this pure state: {STATE_HELP}")
     ] = None,
@@ -48,28 +58,35 @@ def analyze(
     time_budget: Annotated[
         float, typer.Option(min=0, help="Seconds after which slow steps are left out.")
     ] = DEFAULT_BUDGET,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
     options: ReadOptions = None,
+    force: ForceFlag = False,
 ) -> None:
     """Estimate what a record can support, and say what was left out and why."""
+    if html is not None:
+        page_destination(html, force, file)
     record, warnings = read_record(file, options, calibration)
-    state = None
-    if target is not None:
-        state = as_pure_state(read_state(target, record.n_qubits, "--target"), name="--target")
+    n = state_width(record)
     questions = Questions(
-        target=state,
-        observables=() if observables is None else read_observables(observables, record.n_qubits),
+        target=None if target is None else read_state(target, n, "--target"),
+        observables=() if observables is None else read_observables(observables, n),
         method=method,
-        subsystems=() if subsystems is None else read_subsystems(subsystems, record.n_qubits),
-        parties=() if parties is None else party_list(parties, "--parties"),
+        subsystems=() if subsystems is None else read_subsystems(subsystems, n),
+        parties=None if parties is None else party_list(parties, "--parties"),
         axis=axis,
         confidence=confidence,
         mitigate=mitigate,
         budget=time_budget,
-    )
-    findings = analysis.analyze(record, questions)
+    ).checked(record)
+    with parallel(scheduler):
+        findings = analysis.analyze(record, questions, plots=html is not None)
     for warning in warnings:
         findings.note(warning)
     if as_json:
         print_json(findings.as_json())
     else:
         print_findings(console(), findings)
+    if html is not None:
+        write_page(page_of(findings, record, file.name), html, force)

@@ -6,17 +6,31 @@ import numpy as np
 import typer
 
 import shadowlab as sl
-from shadowlab.cli.output import console, notice
+from shadowlab.cli.output import (
+    ForceFlag,
+    HtmlOption,
+    console,
+    notice,
+    page_destination,
+    write_page,
+)
 from shadowlab.reporting.analysis import analyze
 from shadowlab.reporting.findings import Findings
+from shadowlab.reporting.page import page_of
 from shadowlab.reporting.questions import Questions
 from shadowlab.reporting.terminal import print_findings
 
 _QUBITS, _ITERATIONS = 6, 20
 
 
-def demo(seed: Annotated[int, typer.Option(min=0, help="Seed of the simulation.")] = 0) -> None:
+def demo(
+    seed: Annotated[int, typer.Option(min=0, help="Seed of the simulation.")] = 0,
+    html: HtmlOption = None,
+    force: ForceFlag = False,
+) -> None:
     """Simulate a noisy GHZ experiment with drifting readout, and analyse it beside exact values."""
+    if html is not None:
+        page_destination(html, force)
     notice("Simulating a noisy GHZ state. The first run compiles the kernels, which takes a while.")
     rng, target = np.random.default_rng(seed), sl.states.ghz(_QUBITS)
     state = sl.states.depolarized(target, 0.056)
@@ -29,9 +43,11 @@ def demo(seed: Annotated[int, typer.Option(min=0, help="Seed of the simulation."
         readout_error=lambda iteration: rates * (0.7 + 0.6 * iteration / _ITERATIONS),
         seed=rng,
     ).with_metadata({"state": "GHZ with 5.6% white noise; simulated, with drifting readout"})
-    findings = analyze(record, Questions(target=target))
+    findings = analyze(record, Questions(target=target), plots=html is not None)
     _add_exact_values(findings, state, target)
     print_findings(console(), findings)
+    if html is not None:
+        write_page(page_of(findings, record, "A simulated GHZ experiment"), html, force)
 
 
 def _add_exact_values(findings: Findings, state: sl.states.State, target: sl.states.State) -> None:

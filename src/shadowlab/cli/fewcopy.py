@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+import numpy as np
 import typer
 
 from shadowlab import fewcopy, states
@@ -36,6 +37,7 @@ def plan(
         Path | None, typer.Option("--output", "-o", help="Save the questions.")
     ] = None,
     table: Annotated[Path | None, typer.Option(help="Also write them as a CSV to fill in.")] = None,
+    random_signs: Annotated[bool, typer.Option(help="Guard against lopsided readout.")] = True,
     seed: SeedOption = None,
     as_json: JsonFlag = False,
     force: ForceFlag = False,
@@ -50,7 +52,9 @@ def plan(
             raise InputError("--table and --output must be different files.")
         for path in filter(None, (output, table)):
             destination(path, force)
-        questions = chosen.draw(needed if copies is None else copies, seed=seed)
+        questions = chosen.draw(
+            needed if copies is None else copies, random_signs=random_signs, seed=seed
+        )
         questions.save(output, overwrite=force)
         if table is not None:
             _write_table(questions, table, force)
@@ -100,10 +104,9 @@ def _write_table(questions: Questions, path: Path, force: bool) -> None:
         )
         rows = [",".join(map(repr, row.ravel().tolist())) for row in questions.angles]
     else:
-        names, rows = (
-            "basis_qubit0_left",
-            ["".join("XYZ"[b] for b in row) for row in questions.bases],
-        )
+        letters = np.array(["X+", "Y+", "Z+", "X-", "Y-", "Z-"])[questions._codes]
+        rows = ["".join(row).replace("+", "+" * questions._plan.signed) for row in letters]
+        names = "basis_qubit0_left"
     lines = [f"setting,{names},bits_qubit0_left", *(f"{i},{row}," for i, row in enumerate(rows))]
     with atomic_write(path, overwrite=force) as file:
         file.write("\n".join([*lines, ""]).encode())

@@ -1,6 +1,7 @@
 """Results go to standard output, notices to standard error."""
 
 import json
+import os
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,12 +11,28 @@ from rich.console import Console
 from shadowlab.base.errors import FileError
 from shadowlab.base.files import check_destination
 from shadowlab.reporting.findings import plain
+from shadowlab.reporting.page import Report, is_report
 from shadowlab.reporting.terminal import literal
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 ForceFlag = Annotated[bool, typer.Option("--force", help="Replace an existing file.")]
 OutputOption = Annotated[Path, typer.Option("--output", "-o", help="The file to write.")]
+HtmlOption = Annotated[
+    Path | None, typer.Option(metavar="OUT", help="Also write a report with plots.")
+]
 SeedOption = Annotated[int | None, typer.Option(min=0, help="Seed; fresh randomness by default.")]
+
+
+def page_destination(path: Path, force: bool, source: Path | None = None) -> None:
+    """As `destination`, but an earlier report is replaced."""
+    if source is not None and path.exists() and source.exists() and path.samefile(source):
+        raise FileError(f"{path} is the file being read. Write to another name.")
+    destination(path, force or (path.is_file() and os.access(path, os.R_OK) and is_report(path)))
+
+
+def write_page(page: Report, path: Path, force: bool) -> None:
+    page.save(path, overwrite=force)
+    notice(f"The report is in {path.resolve()}")
 
 
 def destination(path: Path, force: bool) -> None:

@@ -35,10 +35,10 @@ def cuts_of(parties: Partition) -> list[Partition]:
     return [(side(mask), side(~mask)) for mask in range(1, 1 << (len(parties) - 1))]
 
 
-def correlation_bits(fidelity: str, rows: Array) -> Array:
+def correlation_bits(kind: str, rows: Array) -> Array:
     """Axis 1 of `rows` holds T_k, the purity of all parties, and that of each."""
     logs = np.log2(rows)
     whole, product = logs[:, 1], logs[:, 2:].sum(axis=1)
-    norm = np.maximum(whole, product) if fidelity == "max" else (whole + product) / 2
+    norm = np.maximum(whole, product) if kind == "max" else (whole + product) / 2
     bits: Array = norm - logs[:, 0]
     return bits

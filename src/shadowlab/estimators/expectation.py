@@ -195,6 +195,9 @@ def _shadow_mean(view: View, terms: _Terms, prior: Prior | None) -> Estimate:
             yield unit, moments
 
     estimate, count = view.average(parts()), view.record.n_settings
+    if view.record.ensemble == "biased":  # a string may be measured always, and always agree
+        floors = (terms.sizes > 0) * (2 * terms.table.weights / view.record.total_shots) ** 2
+        estimate = estimate._at_least(np.sqrt(terms.total(floors)))
     unseen = unseen_terms(terms.table, hits, view.record.ensemble, count)
     return with_unseen(estimate, terms.table, unseen, _gains(view, terms), count)
 

@@ -53,12 +53,12 @@ class Parties:
     def cost(self, view: View, *, every_set: bool) -> Cost:
         shots, sets = view.mean_shots, 2.0**self.count if every_set else self.count
         work = min(self._costs(shots)) if every_set else shots**2 * (view.width + sets)
-        return Cost(3000 + work + 5 * shots * sets, 48 * shots * view.width + 32 * sets)
+        return Cost(500 + work + 5 * shots * sets, 48 * shots * view.width + 32 * sets)
 
     def _costs(self, shots: float) -> tuple[float, float]:
         """Nanoseconds for one setting by transform, and pair by pair."""
         width, sets = int(self.ends[-1]), 2.0**self.count
-        direct = shots**2 * (width + sets) / 3
+        direct = 5000 + shots**2 * (width + sets) / 3
         if self.blocks or width > _WIDEST_HISTOGRAM:
             return math.inf, direct
         return (2 + width / 4) * float(
@@ -77,11 +77,16 @@ class Parties:
         for part in np.hsplit(values, chunk.offsets[1:-1]):
             yield np.ascontiguousarray(part), sizes
 
-    def _sums(self, chunk: Chunk) -> Iterator[Array]:
+    def _numbers(self, chunk: Chunk) -> Array | None:
+        """Each shot as a number, where transforms are faster than pairs."""
         transform, direct = self._costs(chunk.offsets[-1] / len(chunk))
         if direct < transform:
+            return None
+        return (chunk.words[:, 0] >> np.uint64(64 - self.ends[-1])).astype(np.uint32)
+
+    def _sums(self, chunk: Chunk) -> Iterator[Array]:
+        if (numbers := self._numbers(chunk)) is None:
             return (pivots.sums_by_pairs(*setting, self.ends) for setting in self._settings(chunk))
-        numbers = (chunk.words[:, 0] >> np.uint64(64 - self.ends[-1])).astype(np.uint32)
         settings = zip(np.split(numbers, chunk.offsets[1:-1]), chunk.explicit_levels, strict=True)
         return (pivots.sums_by_transform(*setting, self.ends) for setting in settings)
 
@@ -91,11 +96,13 @@ class Parties:
             return np.array(list(self._in_random_order(chunk)))
         members = np.bitwise_count(np.arange(1 << self.count)).astype(np.int64)
         weights = np.append(0, np.cumprod([1.0, *range(-1, -self.count, -1)]))[members]
-        wanted = np.array([len(weights) - 1, *(1 << np.arange(self.count))])
+        if (numbers := self._numbers(chunk)) is not None:
+            return pivots.overlap_rows(
+                numbers, chunk.offsets, chunk.explicit_levels, self.ends, weights
+            )
         found = np.empty((len(chunk), 2 + self.count))
         for row, sums in zip(found, self._sums(chunk), strict=True):
-            row[0], row[1:] = pivots.distinct_mean(sums, weights), sums[wanted].sum(axis=1)
-        found[:, 1:] /= (chunk.shots * (chunk.shots - 1))[:, None]
+            pivots.overlap_row(sums, weights, row)
         return found
 
     def _in_random_order(self, chunk: Chunk) -> Iterator[Array]:

@@ -103,7 +103,7 @@ def total_correlation(
     record: Record,
     parties: Iterable[Qubits] | None = None,
     *,
-    fidelity: str = "geometric",
+    kind: str = "geometric",
     mitigate: bool = True,
 ) -> Estimate:
     """Estimate −log₂ of the fidelity between ρ and the product of its marginals, in bits.
@@ -112,7 +112,8 @@ def total_correlation(
 
     Args:
         record, parties, mitigate: As in `correlation_overlap`.
-        fidelity: T_k is divided by the "geometric" mean of the two purities, or by their "max".
+        kind: Of the fidelity: T_k is divided by the "geometric" mean of the two purities, or by
+            their "max".
 
     Example:
         >>> settings = sl.random_settings(4, 3000, seed=1)
@@ -120,12 +121,12 @@ def total_correlation(
         >>> round(sl.total_correlation(record, [[0, 1], [2], [3]]).value, 1)
         1.5
     """
-    as_choice("fidelity", fidelity, FIDELITIES)
-    return _in_bits(*party_view(record, parties, "total_correlation", mitigate), fidelity)
+    as_choice("kind", kind, FIDELITIES)
+    return _in_bits(*party_view(record, parties, "total_correlation", mitigate), kind)
 
 
-def _in_bits(view: View, groups: Partition, fidelity: str) -> Estimate:
-    bits = partial(correlation_bits, fidelity)
+def _in_bits(view: View, groups: Partition, kind: str) -> Estimate:
+    bits = partial(correlation_bits, kind)
     return of_positive(overlap_jackknife(view, groups), bits, view.purpose, _POSITIVE)
 
 
@@ -150,7 +151,7 @@ def pairwise_correlations(
     record: Record,
     parties: Iterable[Qubits] | None = None,
     *,
-    fidelity: str = "geometric",
+    kind: str = "geometric",
     mitigate: bool = True,
 ) -> Estimate:
     """(k, k): the `total_correlation` of each two parties, with zeros on the diagonal.
@@ -161,12 +162,12 @@ def pairwise_correlations(
         >>> abs(sl.pairwise_correlations(record).value[0]).round()
         array([0., 1., 0.])
     """
-    as_choice("fidelity", fidelity, FIDELITIES)
+    as_choice("kind", kind, FIDELITIES)
     view, groups = party_view(record, parties, "pairwise_correlations", mitigate)
     value, stderr = np.zeros((2, len(groups), len(groups)))
     pairs = list(itertools.combinations(range(len(groups)), 2))
     for i, j in tracked(pairs, total=len(pairs), label=view.purpose):
-        found = _in_bits(view.on(groups[i] + groups[j]), (groups[i], groups[j]), fidelity)
+        found = _in_bits(view.on(groups[i] + groups[j]), (groups[i], groups[j]), kind)
         value[i, j], stderr[i, j] = found.value, found.stderr
     return Estimate(value + value.T, stderr + stderr.T, dof=found.dof)
 
@@ -175,7 +176,7 @@ def genuine_correlation(
     record: Record,
     parties: Iterable[Qubits] | None = None,
     *,
-    fidelity: str = "geometric",
+    kind: str = "geometric",
     mitigate: bool = True,
 ) -> CutEstimate:
     """Estimate the least `total_correlation` across any cut of up to 12 parties into two sides.
@@ -189,14 +190,14 @@ def genuine_correlation(
         >>> sl.genuine_correlation(record).cut
         ((0, 1), (2, 3, 4))
     """
-    as_choice("fidelity", fidelity, FIDELITIES)
+    as_choice("kind", kind, FIDELITIES)
     view, groups = party_view(record, parties, "genuine_correlation", mitigate)
     cuts = cuts_of(groups)
     layout = Parties.of(view, groups)
     _require_sums(view, layout)
     reason = "A cut takes a pivot shot and a distinct partner for each side."
     found = shot_jackknife(view, layout.cuts, layout.cost(view, every_set=True), 3, reason)
-    bits = _with_unseen(found, view).map(partial(correlation_bits, fidelity))
+    bits = _with_unseen(found, view).map(partial(correlation_bits, kind))
     each = bits.estimate()
     if missing := int(np.isnan(each.value + each.stderr).sum()):
         warn(

@@ -56,12 +56,12 @@ def separable_energy(hamiltonian: Any) -> float:
 
 
 def energy_test(
-    hamiltonian: Any,
     n_qubits: int,
+    hamiltonian: Any,
     *,
     ground_energy: float,
     margin: float | None = None,
-    separable_bound: float | None = None,
+    proven_energy: float | None = None,
 ) -> Test:
     """A test that passes if one shot along random Pauli axes has an energy that is low enough.
 
@@ -70,30 +70,31 @@ def energy_test(
     exp(−2t²/Σc²) at most, so κ² = 2n/Σc² in Eq. (21); it is 1/648 for the Heisenberg chain.
 
     Args:
-        hamiltonian: An observable with local terms.
         n_qubits: The qubits of a copy.
+        hamiltonian: An observable with local terms.
         ground_energy: That of the whole target, an eigenstate. It serves planning, not the claim.
         margin: t, how far below the separable energy a shot must be. By default, where the target
             gives the most evidence.
-        separable_bound: A lower bound on separable energies that you have proven, in place of
+        proven_energy: A lower bound on separable energies that you have proven, in place of
             `separable_energy`. A numerical search gives a value on the unsafe side.
 
     Example:
         >>> ring = {f"{p}{q} {p}{(q + 1) % 9000}": 1 for q in range(9000) for p in "XYZ"}
-        >>> sl.fewcopy.energy_test(ring, 9000, ground_energy=-1.77 * 9000).copies_needed()
+        >>> sl.fewcopy.energy_test(9000, ring, ground_energy=-1.77 * 9000).copies_needed()
         1
     """
     parsed = Observable(hamiltonian)
     parsed._check_fits(as_count("n_qubits", n_qubits))
-    stated = separable_bound is not None
-    least = as_real("separable_bound", separable_bound) if stated else separable_energy(parsed)
+    stated = proven_energy is not None
+    least = as_real("proven_energy", proven_energy) if stated else separable_energy(parsed)
     reach = np.zeros(n_qubits)
     for qubits, block in _blocks(parsed).items():
         reach[list(qubits)] += 2 * block.size * np.abs(block).max()
     if (gap := least - as_real("ground_energy", ground_energy)) <= 0 or not reach.any():
         raise InputError(
             f"The ground energy {ground_energy:g} is not below the separable bound {least:g}, so "
-            "there is no entanglement gap to use. Prove a higher bound, and give it."
+            "there is no entanglement gap to use. Prove a higher bound, and give it as "
+            "proven_energy."
         )
     varying = from_terms((string, weight) for string, weight in parsed._terms.items() if string)
     variance = _shot_variance(varying)
@@ -106,7 +107,7 @@ def energy_test(
 
     if margin is None:
         margin = max((gap * k / 200 for k in range(1, 200)), key=lambda t: divergence(*chances(t)))
-    elif not 0 < as_real("margin", margin) < gap:
+    elif not 0 < (margin := as_real("margin", margin)) < gap:
         raise InputError(f"margin must lie between 0 and the gap {gap:g}, but is {margin}.")
     rate, bound = chances(margin)
     proof = (f"No separable state has an energy below {least:g}, as you stated.",) * stated

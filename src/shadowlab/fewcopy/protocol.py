@@ -13,6 +13,7 @@ from shadowlab.base.checks import (
     as_choice,
     as_confidence,
     as_count,
+    as_flag,
     as_generator,
     as_probability,
     read_only,
@@ -51,6 +52,7 @@ class Test:
     spectral_gap: float | None = None
     assumptions: tuple[str, ...]
     _mixed_rate: float  # of the maximally mixed state
+    _trusts_devices: bool = True
     _rule: Rule = field(hash=False)
 
     def __post_init__(self) -> None:
@@ -63,24 +65,41 @@ class Test:
             f"separable bound {self.separable_bound:.4g}, target rate {self.target_rate:.4g})"
         )
 
-    def draw(self, n_copies: int, *, share: float | None = None, seed: Seed = None) -> "Questions":
+    def draw(
+        self,
+        n_copies: int,
+        *,
+        share: float | None = None,
+        random_signs: bool = True,
+        seed: Seed = None,
+    ) -> "Questions":
         """Draw settings for a run of fixed length. Measure each on one fresh copy.
 
         Args:
             n_copies: The number of copies that the source will give.
             share: For `certify_remaining`: measure each copy only with this probability.
+            random_signs: Measure each axis with a random sign. Without that, unequal 0→1 and 1→0
+                errors of readout can pass for entanglement.
             seed: For simulations only. A source that can predict the draws can fake any result.
         """
         total, rng = as_count("n_copies", n_copies), as_generator(seed)
         require_memory(150 * total * self.n_qubits, f"Drawing {total:,} rounds", "Draw fewer.")
         copies = np.arange(total)
         if share is not None:
-            copies = copies[rng.random(total) < as_probability("share", share, ends=False)]
+            share = as_probability("share", share, ends=False)
+            copies = copies[rng.random(total) < share]
             if not len(copies):
                 raise InputError(f"None of the {total} copies was picked. Raise share or n_copies.")
-        plan = Plan(len(copies), total, share, seed is not None)
-        choices = self._rule.draw(len(copies), self.n_qubits, rng)
-        return questions_of(self, plan, choices, np.column_stack([np.arange(len(copies)), copies]))
+        plan = Plan(len(copies), total, share, seed is not None, self._signs(random_signs))
+        return self._asked(plan, np.column_stack([np.arange(len(copies)), copies]), rng)
+
+    def _signs(self, random_signs: bool) -> bool:
+        return as_flag("random_signs", random_signs) and self._trusts_devices
+
+    def _asked(self, plan: "Plan", numbers: Array, rng: np.random.Generator) -> "Questions":
+        choices = self._rule.draw(len(numbers), self.n_qubits, rng)
+        flips = rng.integers(1 + plan.signed, size=(len(numbers), self.n_qubits), dtype=np.uint8)
+        return questions_of(self, plan, choices, flips, numbers)
 
     def copies_needed(
         self,
@@ -181,8 +200,10 @@ class Test:
     def _from_json(text: str) -> "Test":
         own = json.loads(text)
         rule, assumptions = own.pop("rule"), tuple(own.pop("assumptions"))
-        mixed, kind = own.pop("mixed_rate"), RULES[rule.pop("kind")]
-        return Test(assumptions=assumptions, _mixed_rate=mixed, _rule=kind(**rule), **own)
+        private = {f"_{name}": own.pop(name) for name in ("mixed_rate", "trusts_devices")}
+        return Test(
+            assumptions=assumptions, _rule=RULES[rule.pop("kind")](**rule), **private, **own
+        )
 
 
 class Plan(NamedTuple):
@@ -192,6 +213,7 @@ class Plan(NamedTuple):
     copies: int
     share: float | None
     seeded: bool
+    signed: bool
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -205,6 +227,7 @@ class Questions(LocalSettings):
     test: Test
     _plan: Plan
     _choices: Array
+    _flips: Array  # (rounds, qubits): 1 where the axis is turned over
     _numbers: Array  # (rounds, 2): the number of each round, and of its copy
 
     @property
@@ -212,9 +235,20 @@ class Questions(LocalSettings):
         """(rounds,): which of the source's copies, counted from 0, each setting is for."""
         return read_only(self._numbers[:, 1])
 
+    @property
+    def _draws(self) -> tuple[Array, Array, Array]:
+        return self._choices, self._flips, self._numbers
+
+    def _successes(self, bits: Array) -> Array:
+        """(rounds,), from the bits (rounds, qubits) as they were read."""
+        return self.test._rule.successes(self._choices, bits ^ self._flips)
+
     def _take(self, rows: slice | Array) -> Self:
         return replace(
-            super()._take(rows), _choices=self._choices[rows], _numbers=self._numbers[rows]
+            super()._take(rows),
+            _choices=self._choices[rows],
+            _flips=self._flips[rows],
+            _numbers=self._numbers[rows],
         )
 
     def _restrict(self, qubits: Sequence[int]) -> Self:
@@ -224,11 +258,8 @@ class Questions(LocalSettings):
 
     def _followed_by(self, others: Sequence[Settings]) -> Self:
         parts = [part for part in (self, *others) if isinstance(part, Questions)]
-        choices, numbers = (
-            np.vstack([p._choices for p in parts]),
-            np.vstack([p._numbers for p in parts]),
-        )
-        return replace(self, **vars(questions_of(self.test, self._plan, choices, numbers)))
+        arrays = map(np.vstack, zip(*(part._draws for part in parts), strict=True))
+        return replace(self, **vars(questions_of(self.test, self._plan, *arrays)))
 
     def _measures_same(self, other: Settings) -> bool:
         same = not isinstance(other, Questions) or np.array_equal(self._numbers, other._numbers)
@@ -238,8 +269,8 @@ class Questions(LocalSettings):
         return np.frombuffer((self.test._json + repr(self._plan)).encode(), np.uint8)
 
 
-def questions_of(test: Test, plan: Plan, choices: Array, numbers: Array) -> Questions:
-    axes = test._rule.axes(choices, test.n_qubits)
+def questions_of(test: Test, plan: Plan, choices: Array, flips: Array, numbers: Array) -> Questions:
+    axes = test._rule.axes(choices, test.n_qubits) * (1 - 2.0 * flips[..., None]) + 0.0
     unitaries = unitaries_of(axes) if (codes := codes_of(axes)) is None else None
     choices, numbers = choices.astype(np.int64), numbers.astype(np.int64)
-    return Questions("fewcopy", codes, unitaries, test, plan, choices, numbers)
+    return Questions("fewcopy", codes, unitaries, test, plan, choices, flips, numbers)

@@ -20,6 +20,7 @@ class Run:
     Args:
         test: The test, or the `record` of an earlier run to go on with.
         confidence: The confidence to reach.
+        random_signs: As in `Test.draw`. A run that goes on keeps its earlier choice.
         seed: For simulations only. By default each question comes from fresh entropy of the
             operating system, because a source that can predict it can fake any result.
 
@@ -32,37 +33,52 @@ class Run:
         18
     """
 
-    def __init__(self, test: Test | Record, *, confidence: float = 0.95, seed: Seed = None) -> None:
+    def __init__(
+        self,
+        test: Test | Record,
+        *,
+        confidence: float = 0.95,
+        random_signs: bool = True,
+        seed: Seed = None,
+    ) -> None:
         self._confidence = as_confidence(confidence)
-        self._rng = None if seed is None else as_generator(seed)
-        self._choices: list[Array] = []
-        self._bits: list[Array] = []
+        self._entropy = (
+            None if seed is None else as_generator(seed).integers(1 << 63, size=4).tolist()
+        )
+        self._rounds: list[tuple[Array, ...]] = []  # choices, flips, numbers and bits
         self._pending: Questions | None = None
-        self._successes, self._risk, self._plan = 0, 1.0, Plan(0, 0, None, seed is not None)
+        self._successes, self._risk = 0, 1.0
         if isinstance(test, Test):
-            self._test = test
+            self._test, self._plan = (
+                test,
+                Plan(0, 0, None, seed is not None, test._signs(random_signs)),
+            )
             return
         if not isinstance(test, Record):
             raise InputError(f"test must be a Test or the Record of a run, but is {show(test)}.")
         questions, successes = scored(test)
-        if questions._plan.rounds:
+        if (plan := questions._plan).rounds:
             raise InputError(
                 "This run had a fixed length, and going on after looking would cost confidence. "
                 "Start a new Run."
             )
-        self._test = questions.test
-        self._plan = self._plan._replace(seeded=self._plan.seeded or questions._plan.seeded)
-        for row in zip(questions._choices, test.bits()[:, 0], successes.tolist(), strict=True):
-            self._add(*row)
+        self._test, self._plan = (
+            questions.test,
+            plan._replace(seeded=plan.seeded or seed is not None),
+        )
+        for count, *row in zip(
+            successes.tolist(), *questions._draws, test.bits()[:, 0], strict=True
+        ):
+            self._add(tuple(row), count)
 
     def ask(self) -> Questions:
-        """The setting for the next copy, as `.bases` or `.axes`. It stays until it is answered."""
+        """The setting for the next copy, as `.axes` or `.angles`. It stays until it is answered."""
         if self._pending is None:
-            rng = self._rng or np.random.default_rng()
-            choices = self._test._rule.draw(1, self._test.n_qubits, rng)
-            self._pending = questions_of(
-                self._test, self._plan, choices, np.full((1, 2), len(self._bits))
-            )
+            # A stream for each round, so that a run resumed with its seed does not ask the same
+            # again.
+            number = len(self._rounds)
+            rng = np.random.default_rng(self._entropy and [*self._entropy, number])
+            self._pending = self._test._asked(self._plan, np.full((1, 2), number), rng)
         return self._pending
 
     def answer(self, outcome: Any) -> Progress:
@@ -81,34 +97,30 @@ class Run:
             raise InputError("The answer must be one shot of the open question.")
         bits = record.bits(0)
         self._add(
-            question._choices[0],
-            bits[0],
-            int(self._test._rule.successes(question._choices, bits)[0]),
+            tuple(part[0] for part in (*question._draws, bits)), int(question._successes(bits)[0])
         )
         self._pending = None
         return self.progress
 
-    def _add(self, choices: Array, bits: Array, successes: int) -> None:
-        self._choices.append(choices)
-        self._bits.append(bits)
+    def _add(self, row: tuple[Array, ...], successes: int) -> None:
+        self._rounds.append(row)
         self._successes += successes
-        now = self._test._risk(self._successes, len(self._bits) * self._test.trials, "anytime")
+        now = self._test._risk(self._successes, len(self._rounds) * self._test.trials, "anytime")
         self._risk = min(self._risk, now)
 
     @property
     def progress(self) -> Progress:
         """What is certified so far, and how many more copies to expect."""
-        counts = len(self._bits), self._successes
+        counts = len(self._rounds), self._successes
         return progress(self._test, self._plan, *counts, self._risk, self._confidence, "anytime")
 
     @property
     def record(self) -> Record:
         """The answered rounds. Save it after each, and nothing is lost in a crash."""
-        if not self._bits:
+        if not self._rounds:
             raise InputError("No question has been answered yet, so there is no record.")
-        numbers = np.arange(len(self._bits)).repeat(2).reshape(-1, 2)
-        questions = questions_of(self._test, self._plan, np.array(self._choices), numbers)
-        return Record.from_bits(np.array(self._bits), settings=questions)
+        *draws, bits = map(np.array, zip(*self._rounds, strict=True))
+        return Record.from_bits(bits, settings=questions_of(self._test, self._plan, *draws))
 
     def __repr__(self) -> str:
-        return f"Run({len(self._bits):,} copies, confidence {1 - self._risk:.4g})"
+        return f"Run({len(self._rounds):,} copies, confidence {1 - self._risk:.4g})"

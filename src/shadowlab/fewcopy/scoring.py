@@ -15,6 +15,8 @@ from shadowlab.fewcopy.protocol import Plan, Questions, Test
 from shadowlab.stats import bernoulli
 from shadowlab.stats.estimate import Estimate
 
+_SYMMETRIC = "Readout mistakes 0 for 1 as often as 1 for 0, since the axes had no random signs."
+
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Progress(Certificate):
@@ -74,7 +76,8 @@ def confidence(
         [0.98998, 0.99248]
     """
     as_choice("method", method, bernoulli.METHODS)
-    if as_count("successes", successes, minimum=0) > as_count("trials", trials, minimum=0):
+    successes = as_count("successes", successes, minimum=0)
+    if successes > (trials := as_count("trials", trials, minimum=0)):
         raise InputError(f"There are {successes} successes, but only {trials} trials.")
     bound = max(as_probability("separable_bound", separable_bound), 1e-300)
     return 1 - bernoulli.risk(successes, trials, bound, method)
@@ -97,7 +100,7 @@ def scored(record: Record) -> tuple[Questions, Array]:
             f"Round {wrong[0]} is missing or out of order. Leaving rounds out can fake any result, "
             "so only the first rounds of one run can be scored."
         )
-    return questions, questions.test._rule.successes(questions._choices, record.bits()[:, 0])
+    return questions, questions._successes(record.bits()[:, 0])
 
 
 def certify(record: Record, *, confidence: float = 0.95, method: str | None = None) -> Progress:
@@ -165,9 +168,10 @@ def progress(
 def _grounds(test: Test, plan: Plan, successes: int, trials: int, *more: str) -> dict[str, Any]:
     seeded = ", although they were drawn from a seed" * plan.seeded
     assumptions = (
-        f"The source could not predict the questions{seeded}.",
+        f"The source could not predict the questions{seeded}. They were asked in the order drawn.",
         "No round was dropped or repeated because of its question or its outcome.",
         *test.assumptions,
+        *[_SYMMETRIC] * (test._trusts_devices and not plan.signed),
         *more,
     )
     smoothed = (successes + 0.5) / (trials + 1)  # so that no error bar is zero

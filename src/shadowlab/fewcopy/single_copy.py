@@ -29,7 +29,7 @@ def singlet_test(n_pairs: int, *, whole_copy: bool = False) -> Test:
         >>> round(sl.fewcopy.confidence(8, test.trials, test.separable_bound), 3)
         0.961
     """
-    n = _as_size(2 * as_count("n_pairs", n_pairs))
+    n = _as_size(2 * (n_pairs := as_count("n_pairs", n_pairs)))
     checks = [all_of([(((q, b), (q + 1, b)), -1)]) for q in range(0, n, 2) for b in range(3)]
     return _test(n, checks, [list(range(n_pairs))], n_pairs, False, whole_copy)
 
@@ -67,7 +67,8 @@ def lattice_test(
         >>> sl.fewcopy.lattice_test(6, 6).trials
         9
     """
-    n = _as_size(as_count("rows", rows, minimum=2) * as_count("columns", columns, minimum=2))
+    rows, columns = as_count("rows", rows, minimum=2), as_count("columns", columns, minimum=2)
+    n = _as_size(rows * columns)
 
     def neighbours(qubit: int) -> list[int]:
         r, c = divmod(qubit, columns)

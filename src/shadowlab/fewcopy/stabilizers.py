@@ -15,7 +15,7 @@ from shadowlab.fewcopy.rules import Checks, Group, Rule
 from shadowlab.states.stabilizers import StabilizerState, stabilizer, stabilizer_form
 from shadowlab.states.state import State
 
-TRUSTED = "Each qubit is measured along the stated axis, up to noise that acts on it alone."
+TRUSTED = "Each qubit is measured along the stated axis, with errors that depend on no axis."
 
 
 def entanglement_claim(n_qubits: int, genuine: bool) -> str:

@@ -155,5 +155,6 @@ def _game(n: int, checks: list[Check], separable: float, best: float, halfway: f
         spectral_gap=(best - halfway) / 4,
         assumptions=_UNTRUSTED,
         _mixed_rate=0.5,
+        _trusts_devices=False,
         _rule=Checks(checks, [0.25] * 4),
     )

@@ -14,22 +14,22 @@ from shadowlab.fewcopy.stabilizers import TRUSTED, entanglement_claim
 from shadowlab.states.convert import as_state
 
 
-def witness_test(witness: Any, n_qubits: int, *, target: Any, genuine: bool = False) -> Test:
+def witness_test(n_qubits: int, witness: Any, *, target: Any, genuine: bool = False) -> Test:
     """A test from a witness W that you have proven to have tr(Wρ) ≥ 0 on separable states.
 
     Each local term of −W is shifted to start at 0, and asked "is it at least v?" for each of its
     higher values v, with a chance in proportion to the step up to v.
 
     Args:
+        n_qubits: The qubits of a copy.
         witness: An observable, or a list of terms that add up to it. A term that one axis for each
             qubit measures, on up to 16 qubits, is asked whole. Others are asked string by string.
-        n_qubits: The qubits of a copy.
         target: The state that the source should give, for planning.
         genuine: Whether W is non-negative on all biseparable states too.
 
     Example:
         >>> witness = {"I": 1, "XX": -1, "YY": 1, "ZZ": -1}
-        >>> sl.fewcopy.witness_test(witness, 2, target=sl.states.ghz(2))
+        >>> sl.fewcopy.witness_test(2, witness, target=sl.states.ghz(2))
         Test(2 qubits, 1 trial a copy, separable bound 0.6667, target rate 1)
     """
     terms = as_observables(witness, as_count("n_qubits", n_qubits))[0]

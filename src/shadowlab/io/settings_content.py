@@ -70,7 +70,12 @@ def _own_content(settings: Settings) -> Content:
         return (
             content
             | texts
-            | {"type": "questions", "choices": local._choices, "numbers": local._numbers}
+            | {
+                "type": "questions",
+                "choices": local._choices,
+                "flips": local._flips,
+                "numbers": local._numbers,
+            }
         )
     if isinstance(local, PairedSettings):
         content["partners"] = local._partners
@@ -166,10 +171,11 @@ def _take_questions(content: Content, prefix: str, ensemble: str) -> Settings:
     measured = _take_local(content, prefix, ensemble)
     choices = take_array(content, f"{prefix}choices", "int64", (len(measured), "choices"))
     numbers = take_array(content, f"{prefix}numbers", "int64", (len(measured), 2))
+    flips = take_array(content, f"{prefix}flips", "uint8", (len(measured), measured.n_qubits))
     texts = [take_text(content, prefix + name) for name in ("test", "plan")]
     try:
         found = questions_of(
-            Test._from_json(texts[0]), Plan(**json.loads(texts[1])), choices, numbers
+            Test._from_json(texts[0]), Plan(**json.loads(texts[1])), choices, flips, numbers
         )
     except (ValueError, TypeError, LookupError, AttributeError, RecursionError):
         raise UnknownError("a few-copy test in a form") from None

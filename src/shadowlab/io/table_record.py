@@ -284,7 +284,16 @@ def _with_given_settings(
     if used < len(given):
         warn(f"{table.source} has shots for only {used:,} of the {len(given):,} settings.")
     settings = given._take(pairs[:, 0])
-    if options.ensemble not in (None, given.ensemble):
+    if given.ensemble == "fewcopy" and (np.diff(numbers) < 0).any():
+        warn(
+            f"The rounds in {table.source} are not in the order drawn. If they were measured so, "
+            "the source could predict them, and no certificate holds."
+        )
+    # A table says "fixed" of settings whose law it cannot hold, and those given do hold it.
+    if options.ensemble and options.ensemble not in (
+        given.ensemble,
+        *["fixed"] * bool(given._law().size),
+    ):
         settings = relabelled(settings, options.ensemble, "ensemble=")
     elif not used == len(given) == len(pairs):
         settings = settings._after_cut()

@@ -132,6 +132,27 @@ def distinct_mean(sums: Array, weights: Array) -> float:
 
 
 @kernel
+def overlap_row(sums: Array, weights: Array, row: Array) -> None:
+    """Fill `row` with `distinct_mean`, and the means over pairs of all kernels and of each."""
+    pairs = sums.shape[1] * (sums.shape[1] - 1)
+    row[0], row[1] = distinct_mean(sums, weights), sums[-1].sum() / pairs
+    for party in range(len(row) - 2):
+        row[2 + party] = sums[1 << party].sum() / pairs
+
+
+@kernel
+def overlap_rows(
+    numbers: Array, offsets: Array, levels: Array, ends: Array, weights: Array
+) -> Array:
+    """`overlap_row` of `sums_by_transform`, for each run of shots."""
+    rows = np.empty((len(levels), len(ends) + 1))
+    for r in range(len(rows)):
+        sums = sums_by_transform(numbers[offsets[r] : offsets[r + 1]], levels[r], ends)
+        overlap_row(sums, weights, rows[r])
+    return rows
+
+
+@kernel
 def ordered_means(values: Array, sizes: Array, ends: Array) -> Array:
     """For shuffled shots: the mean over partners in cyclic order after the pivot.
 

@@ -110,12 +110,28 @@ def _estimate(
     found = with_unseen(
         finished(sums, ratio, view.purpose), table, unseen, gains * scale, len(settings)
     )
+    # Where few rounds measure a string, the copies may have cancelled in all of them.
+    single_hits = (table.weights * gains * (np.diff(table.starts) > 0) / len(settings)) ** 2
+    found = found._at_least(
+        np.sqrt(scale * np.bincount(table.owners, single_hits * ~unseen, len(parsed)))
+    )
     if method == "median_of_means":
-        parts = (replace(view, record=view.record._take(rows)) for rows in view.groups(groups))
+        parts = (replace(view, record=view.record._take(rows)) for rows in _groups(view, groups))
         means = np.array([_sums(part, table, len(parsed), estimator)[0].rows[0] for part in parts])
         with np.errstate(all="ignore"):
             found = median_of(means[:, :-1] / (means[:, -1:] if ratio else 1), found)
     return found[0] if single else found
+
+
+def _groups(view: View, count: int) -> list[Array]:
+    """Each with an equal share of every pattern's rounds."""
+    rounds = [rows for _, rows in as_replica(view.record.settings)._by_pattern()]
+    if count > (fewest := min(map(len, rounds))):
+        raise InputError(
+            f"{count} groups need as many settings of each pattern, but one has {fewest}."
+        )
+    shares = zip(*(np.array_split(rows, count) for rows in rounds), strict=True)
+    return [np.sort(np.concatenate(parts)) for parts in shares]
 
 
 def _sums(
@@ -254,7 +270,7 @@ def plan(n_qubits: int, observables: Any, *, error: float, confidence: float = 0
     parsed = as_observables(observables, as_count("n_qubits", n_qubits))[0]
     risk, chosen = (
         1 - as_probability("confidence", confidence, ends=False),
-        patterns(parsed, n_qubits),
+        patterns(n_qubits, parsed),
     )
     variance = max(_variance_bound(observable, n_qubits, chosen) for observable in parsed)
     groups = math.ceil(2 * math.log(2 * len(parsed) / risk))
@@ -275,5 +291,5 @@ def _variance_bound(observable: Observable, n_qubits: int, chosen: Any) -> float
     if len(supports) == 1 or (
         len(chosen) == 1 and any(set(observable.qubits) <= set(b) for b in chosen[0])
     ):
-        return shadow_norm(observable, n_qubits) ** 2 + float(weights.sum()) ** 2
+        return shadow_norm(n_qubits, observable) ** 2 + float(weights.sum()) ** 2
     return float(weights @ [3 ** (len(support) / 2) for support in supports]) ** 2

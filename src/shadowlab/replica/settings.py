@@ -126,11 +126,11 @@ class ReplicaSettings(Settings):
         return super()._unitary(row)
 
 
-def patterns(observables: Any, n_qubits: int) -> tuple[Blocks, ...]:
+def patterns(n_qubits: int, observables: Any) -> tuple[Blocks, ...]:
     """Few divisions into blocks, such that each Pauli string lies in a block of one: Eq. (18).
 
     Example:
-        >>> sl.replica.patterns(["Z0 Z1", "Z1 Z2", "Z2 Z3", "X0"], 4)
+        >>> sl.replica.patterns(4, ["Z0 Z1", "Z1 Z2", "Z2 Z3", "X0"])
         (((0, 1), (2, 3)), ((0,), (1, 2), (3,)))
     """
     parsed = as_observables(observables, as_count("n_qubits", n_qubits))[0]
@@ -189,7 +189,7 @@ def random_settings(
         raise InputError(
             "Both blocks and observables are given, but each fixes the blocks. Give one."
         )
-    chosen = (ensembles.as_blocks(blocks, n),) if observables is None else patterns(observables, n)
+    chosen = (ensembles.as_blocks(blocks, n),) if observables is None else patterns(n, observables)
     if count < len(chosen):
         raise InputError(
             f"The observables need {len(chosen)} patterns, so as many settings or more."

@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 
 from shadowlab.data.record import Record
+from shadowlab.reporting.questions import state_width
 
 
 def describe(record: Record) -> dict[str, Any]:
     shots = record.shots
     return {
         "n_qubits": record.n_qubits,
+        "copies": record.n_qubits // state_width(record),
         "n_settings": record.n_settings,
         "ensemble": record.ensemble,
         "min_shots": int(shots.min()),
@@ -27,13 +29,18 @@ def summary(description: dict[str, Any]) -> str:
     low, high = description["min_shots"], description["max_shots"]
     shots = counted(low, "shot") if low == high else f"{low:,} to {high:,} shots"
     settings = counted(description["n_settings"], f"{description['ensemble']} setting")
+    system = counted(description["n_qubits"] // (copies := description["copies"]), "qubit")
     text = (
-        f"{counted(description['n_qubits'], 'qubit')}, {settings} of {shots} each "
+        f"{f'{copies} copies of ' * (copies > 1)}{system}, {settings} of {shots} each "
         f"({description['total_shots']:,} in all)"
     )
     if description["n_iterations"] > 1:
         text += f", in {description['n_iterations']:,} iterations"
     return text + (", with a calibration." if description["calibrated"] else ".")
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def counted(number: int, noun: str) -> str:

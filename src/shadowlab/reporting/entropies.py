@@ -2,13 +2,16 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 from shadowlab.base.errors import InputError, collect_warnings
+from shadowlab.data.graph_settings import touched_blocks
 from shadowlab.data.record import Record
 from shadowlab.estimators.cliffords import WITH_CLIFFORDS
 from shadowlab.estimators.purity import purity, purity_route, renyi_entropy
 from shadowlab.estimators.view import View
+from shadowlab.reporting import charts
 from shadowlab.reporting.findings import Findings, qubit_label
 
 _ROUTES = {
@@ -21,35 +24,51 @@ _ROUTES = {
 }
 _ENTROPY = " Entropy is the second Rényi entropy in bits, jackknifed as a whole."
 _USELESS_ERROR = 0.5  # a purity lies between 0 and 1
+_MOST_OUTSIDE = 4  # each qubit of a block beyond a cut doubles the settings that it needs
 
 
 def add_entropies(findings: Findings, record: Record) -> None:
     """For each qubit, and for the qubits left of each cut, as far as the record can tell."""
-    n = record.n_qubits
     with findings.attempt("Purities"):
-        method = _method(record)
-        singles = [_try_row(findings, record, (qubit,)) for qubit in range(n)]
-        findings.add("qubits", "Each qubit", method, [row for row in singles if row])
-        findings.add("cuts", "Each cut: the qubits to its left", method, _cuts(findings, record))
+        method, blocks = _method(record), record.settings.blocks
+        singles = _rows(findings, record, blocks)
+        each = "qubit" if len(blocks) == record.n_qubits else "block"
+        findings.add("qubits", f"Each {each}", method, singles)
+        if not singles or not (cuts := _cuts(findings, record)):
+            return
+        findings.add("cuts", "Each cut: the qubits to its left", method, cuts)
+        sizes, entropies = [len(row["qubits"]) for row in cuts], [row["entropy"] for row in cuts]
+        if known := [
+            row for row in cuts if row["entropy"] and len(row["qubits"]) < record.n_qubits
+        ]:
+            middle = min(known, key=lambda row: abs(2 * len(row["qubits"]) - record.n_qubits))
+            findings.say(
+                f"The second Rényi entropy of qubits {qubit_label(middle['qubits'])} is "
+                f"{middle['entropy']} bits."
+            )
+            caption = "In a separable state, no part has more entropy than the whole."
+            findings.chart(
+                "entropy", "Entropy against cut", caption, partial(charts.entropy, sizes, entropies)
+            )
 
 
 def add_subsystems(findings: Findings, record: Record, subsystems: Sequence[Sequence[int]]) -> None:
     with findings.attempt("Subsystems"):
-        method = _method(record)
-        rows = [_try_row(findings, record, tuple(qubits)) for qubits in subsystems]
-        findings.add("subsystems", "Subsystems", method, [row for row in rows if row])
+        findings.add(
+            "subsystems", "Subsystems", _method(record), _rows(findings, record, subsystems)
+        )
 
 
 def _method(record: Record) -> str:
-    return (
-        _ROUTES[purity_route(View.of(record, None, "purity", ensembles=WITH_CLIFFORDS), "auto")]
-        + _ENTROPY
-    )
+    view = View.of(record, None, "purity", ensembles=WITH_CLIFFORDS)
+    return _ROUTES[purity_route(view, "auto")] + _ENTROPY
 
 
 def _cuts(findings: Findings, record: Record) -> list[dict[str, Any]]:
-    n, rows, last = record.n_qubits, list[dict[str, Any]](), 0.0
-    for size in range(1, n + 1):
+    rows, last, blocks = list[dict[str, Any]](), 0.0, record.settings.blocks
+    for size in range(1, record.n_qubits + 1):
+        if sum(map(len, touched_blocks(blocks, range(size)))) > size + _MOST_OUTSIDE:
+            continue
         with findings.attempt(f"Cuts of {size} or more qubits"):
             # One more qubit costs at most four times as much. The first ones also pay for
             # compiling, and say nothing of the next.
@@ -63,15 +82,23 @@ def _cuts(findings: Findings, record: Record) -> list[dict[str, Any]]:
                     "errors grow with size. More settings or shots are needed."
                 )
             rows.append(row)
-        if len(rows) < size:
-            break
+            continue
+        break
     return rows
 
 
-def _try_row(findings: Findings, record: Record, qubits: tuple[int, ...]) -> dict[str, Any] | None:
-    with findings.attempt(f"Purity of qubits {qubit_label(qubits)}"):
-        return _row(findings, record, qubits)
-    return None
+def _rows(
+    findings: Findings, record: Record, parts: Sequence[Sequence[int]]
+) -> list[dict[str, Any]]:
+    rows, before = [], len(findings.skipped)
+    for qubits in parts:
+        with findings.attempt(f"Purity of qubits {qubit_label(qubits)}"):
+            findings.require_time()
+            rows.append(_row(findings, record, tuple(qubits)))
+    if (more := len(findings.skipped) - before - 3) > 1:
+        del findings.skipped[before + 3 :]
+        findings.skip(f"{more:,} further purities", "They were left out for such reasons too.")
+    return rows
 
 
 def _row(findings: Findings, record: Record, qubits: tuple[int, ...]) -> dict[str, Any]:

@@ -1,13 +1,20 @@
 """The analysis of a few-copy record."""
 
+from functools import partial
+
+import numpy as np
+
+from shadowlab.base.types import Array
 from shadowlab.data.record import Record
 from shadowlab.fewcopy import scoring
+from shadowlab.fewcopy.protocol import Test
+from shadowlab.reporting import charts
 from shadowlab.reporting.findings import Findings
 
 
 def add_few_copies(findings: Findings, record: Record, confidence: float) -> None:
     with findings.attempt("The few-copy test"):
-        questions, _ = scoring.scored(record)
+        questions, successes = scoring.scored(record)
         findings.certificates["few_copies"] = found = scoring.certify(record, confidence=confidence)
         row = {
             "copies": found.copies,
@@ -21,9 +28,31 @@ def add_few_copies(findings: Findings, record: Record, confidence: float) -> Non
             "2022)."
         )
         findings.add("rounds", "Rounds", method, [row])
+        findings.say(
+            f"Trials succeeded at a rate of {found.estimate}, where {found.bound:.4g} is the most "
+            "that a source without the claimed entanglement can expect."
+        )
+        _add_chart(findings, questions.test, successes, confidence)
         if questions.test.spectral_gap is not None:
             if questions._plan.share is None:
                 bound = scoring.certify_fidelity(record, confidence=confidence)
             else:
                 bound = scoring.certify_remaining(record, confidence=confidence)
             findings.certificates["fidelity_bound"] = bound
+
+
+def _add_chart(findings: Findings, test: Test, successes: Array, confidence: float) -> None:
+    totals = np.cumsum(successes)
+    counts = np.unique(np.linspace(1, len(totals), 400).astype(int))
+    curves = {
+        label: -np.log2(
+            [max(test._risk(totals[n - 1], n * test.trials, method), 1e-300) for n in counts]
+        )
+        for label, method in (("At any time", "anytime"), ("At a fixed length", "binomial"))
+    }
+    caption = (
+        "−log₂ of the risk after each copy. The second curve holds only where the run was planned "
+        "to end."
+    )
+    draw = partial(charts.evidence, counts, curves, -np.log2(1 - confidence), "Copies")
+    findings.chart("evidence", "Growth of evidence", caption, draw)

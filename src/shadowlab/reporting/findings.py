@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +15,8 @@ from shadowlab.stats.estimate import Estimate
 
 CERTIFICATE_TITLES = {
     "depth": "Depth from the moment R², by betting",
-    "qfi_depth": "Depth from the QFI bound F2",
+    "qfi_depth": "Depth from the quantum Fisher information",
+    "entropy": "The entropy test on the two halves",
     "t2": "The T2 test",
     "few_copies": "The few-copy test",
     "fidelity_bound": "State verification",
@@ -24,17 +25,20 @@ CERTIFICATE_TITLES = {
 
 @dataclass(frozen=True)
 class Table:
-    """Rows with the same keys. A cell is an `Estimate`, a number, text, or a tuple of qubits.
-
-    Attributes:
-        key: Its name in JSON.
-        method: How the numbers were made, in a sentence or two.
-    """
+    """Rows with the same keys. A cell is an `Estimate`, a number, text, or a tuple of qubits."""
 
     key: str
     title: str
-    method: str
     rows: list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A plot, drawn only on demand by giving `draw` a Matplotlib axes."""
+
+    title: str
+    caption: str
+    draw: Callable[[Any], None]
 
 
 @dataclass
@@ -47,11 +51,26 @@ class Findings:
     certificates: dict[str, Certificate] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     skipped: list[dict[str, str]] = field(default_factory=list)
+    summary: list[str] = field(default_factory=list)
+    charts: dict[str, Chart] = field(default_factory=dict)
+    methods: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
     _start: float = field(default_factory=time.monotonic)
 
     def add(self, key: str, title: str, method: str, rows: list[dict[str, Any]]) -> None:
+        """`key` is the table's name in JSON, and `method` says how its numbers were made."""
         if rows:
-            self.tables.append(Table(key, title, method, rows))
+            self.tables.append(Table(key, title, rows))
+            self.methods[key] = method
+
+    def chart(self, key: str, title: str, caption: str, draw: Callable[[Any], None]) -> None:
+        self.charts[key] = Chart(title, caption, draw)
+
+    def say(self, sentence: str, *, first: bool = False) -> None:
+        self.summary.insert(0 if first else len(self.summary), sentence)
+
+    def distinct_methods(self) -> list[str]:
+        return list(dict.fromkeys(filter(None, self.methods.values())))
 
     def table(self, key: str) -> Table | None:
         return next((table for table in self.tables if table.key == key), None)
@@ -66,9 +85,7 @@ class Findings:
     def require_time(self, seconds: float = 0) -> None:
         """Refuse a step that is expected to take longer than what is left of the budget."""
         if time.monotonic() - self._start + seconds > self.budget:
-            raise TooLargeError(
-                f"It does not fit the time budget of {self.budget:g} s; raise --time-budget."
-            )
+            raise TooLargeError(f"It does not fit the time budget of {self.budget:g} s; raise it.")
 
     @contextmanager
     def attempt(self, what: str) -> Iterator[None]:
@@ -80,12 +97,18 @@ class Findings:
                 self.skip(what, str(error))
                 return
         for warning in warnings:
-            self.note(f"{what}: {warning}")
+            self.warnings.append(warning)
+            if not any(note.endswith(warning) for note in self.notes):
+                self.note(f"{what}: {warning}")
 
     def as_json(self) -> dict[str, Any]:
         tables = {table.key: table.rows for table in self.tables}
-        methods = {table.key: table.method for table in self.tables}
-        extras = {"methods": methods, "notes": self.notes, "skipped": self.skipped}
+        extras = {
+            "summary": self.summary,
+            "methods": self.methods,
+            "notes": self.notes,
+            "skipped": self.skipped,
+        }
         document: dict[str, Any] = plain(
             {"record": self.record, "certificates": self.certificates, **tables, **extras}
         )

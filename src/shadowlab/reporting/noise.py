@@ -1,37 +1,35 @@
-"""The step of an analysis that looks at the calibration."""
+"""The steps of an analysis that look at the calibration."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from shadowlab.data.record import Record
 from shadowlab.estimators.crosstalk import crosstalk
-from shadowlab.estimators.diagnostics import drift
-from shadowlab.reporting.findings import Findings
-from shadowlab.reporting.questions import Questions
+from shadowlab.estimators.diagnostics import Drift, drift
+from shadowlab.estimators.purity import purity
+from shadowlab.reporting import charts
+from shadowlab.reporting.findings import Findings, qubit_label
 from shadowlab.stats.estimate import Estimate
 
 
-def add_calibration(findings: Findings, record: Record, questions: Questions) -> None:
+def add_calibration(findings: Findings, record: Record, confidence: float, used: bool) -> None:
     if (calibration := record.calibration) is None:
         return
     findings.note(
         "Estimates are corrected for readout errors, and their error bars include the "
         "calibration's."
-        if questions.mitigate
-        else "The record has a calibration, which was not used."
+        if used
+        else "The record has a calibration, but readout is not corrected."
     )
     survival, measured = calibration.survival, calibration.record is not None
     count = len(survival)
     means = Estimate(survival.value.mean(0), np.linalg.norm(survival.stderr, axis=0) / count)
-    rows: list[dict[str, Any]] = [
-        {"qubit": qubit, "survival": mean} for qubit, mean in enumerate(means)
-    ]
-    if measured and count > 1:
-        with findings.attempt("Drift"):
-            found = drift(calibration, confidence=questions.confidence)
-            for qubit, row in enumerate(rows):
-                row |= {"spread": found.spread[qubit], "drifts": qubit in found.detected}
+    rows: list[dict[str, Any]] = [{"qubit": q, "survival": mean} for q, mean in enumerate(means)]
+    if measured and count > 1 and (found := add_drift(findings, record, confidence)):
+        for qubit, row in enumerate(rows):
+            row |= {"spread": found.spread[qubit], "drifts": qubit in found.detected}
     findings.add(
         "calibration",
         "Calibration",
@@ -40,20 +38,79 @@ def add_calibration(findings: Findings, record: Record, questions: Questions) ->
         rows,
     )
     if measured and record.n_qubits > 1:
-        with findings.attempt("Crosstalk"):
-            _add_crosstalk(findings, record, questions.confidence)
+        add_crosstalk(findings, record, confidence)
 
 
-def _add_crosstalk(findings: Findings, record: Record, confidence: float) -> None:
-    found = crosstalk(record, confidence=confidence)
-    rows = [
-        {"qubits": pair, "joint_flips": rate, "detected": pair in found.detected}
-        for pair, rate in zip(found.pairs, found.nonlocal_error, strict=True)
-    ]
-    method = "Crosstalk is the chance that two neighbours flip together (Vitale et al., App. E)."
-    findings.add("crosstalk", "Crosstalk", method, rows)
-    if found.detected:
-        findings.note(
-            f"There is crosstalk between qubits {', '.join(map(str, found.detected))}. Readout "
-            "correction assumes none, so corrected values that involve both can be biased upwards."
+def _require_calibration(findings: Findings, record: Record) -> bool:
+    if record.calibration is None:
+        findings.skip("Calibration", "The record has no calibration.")
+    return record.calibration is not None
+
+
+def add_drift(findings: Findings, record: Record, confidence: float = 0.95) -> Drift | None:
+    with findings.attempt("Drift"):
+        if not _require_calibration(findings, record):
+            return None
+        found = drift(record, confidence=confidence)
+        if found.detected:
+            findings.say(f"Readout drifts during the run, on qubits {qubit_label(found.detected)}.")
+        caption = "The chance that a bit is read correctly, for the qubits on which it moves most."
+        findings.chart(
+            "drift",
+            "Calibration drift",
+            caption,
+            partial(charts.drift, found.iterations, found.survival),
         )
+        return found
+    return None
+
+
+def add_crosstalk(findings: Findings, record: Record, confidence: float = 0.95) -> None:
+    with findings.attempt("Crosstalk"):
+        if not _require_calibration(findings, record):
+            return
+        found = crosstalk(record, confidence=confidence)
+        rows = [
+            {"qubits": pair, "joint_flips": rate, "detected": pair in found.detected}
+            for pair, rate in zip(found.pairs, found.nonlocal_error, strict=True)
+        ]
+        method = (
+            "Crosstalk is the chance that two neighbours flip together (Vitale et al., App. E)."
+        )
+        findings.add("crosstalk", "Crosstalk", method, rows)
+        series = {"": Estimate(100 * found.nonlocal_error.value, 100 * found.nonlocal_error.stderr)}
+        draw = partial(
+            charts.along_chain, series, "Qubit j of the pair (j, j + 1)", "Joint flips (%)"
+        )
+        findings.chart(
+            "crosstalk", "Crosstalk", "Readout correction assumes that these are zero.", draw
+        )
+        if found.detected:
+            findings.note(
+                f"There is crosstalk between qubits {', '.join(map(str, found.detected))}. Readout "
+                "correction assumes none, so corrected values that involve both can be biased "
+                "upwards."
+            )
+
+
+def add_mitigation(findings: Findings, record: Record) -> None:
+    """From the tables of cuts and of the whole state."""
+    with findings.attempt("Raw against corrected values"):
+        cuts, state, found = findings.table("cuts"), findings.table("state"), {}
+        parts = [row for row in cuts.rows if len(row["qubits"]) < record.n_qubits] if cuts else []
+        for row in parts[:: len(parts) // 4 + 1]:
+            findings.require_time()
+            raw = purity(record, row["qubits"], mitigate=False)
+            found[f"purity of {qubit_label(row['qubits'])}"] = row["purity"], raw
+        for row in state.rows if state else ():
+            if not row["quantity"].startswith("QFI"):
+                found[row["quantity"]] = row["estimate"], row["raw"]
+        if found:
+            series = dict(zip(("Corrected", "Raw"), zip(*found.values(), strict=True), strict=True))
+            caption = "The same estimates with and without the calibration."
+            findings.chart(
+                "mitigation",
+                "Raw against corrected",
+                caption,
+                partial(charts.side_by_side, list(found), series),
+            )

@@ -1,11 +1,14 @@
 """The step of an analysis that estimates the user's observables."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from shadowlab.base.errors import InputError
 from shadowlab.data.observables import Observable
 from shadowlab.data.record import Record
 from shadowlab.estimators.expectation import expectation
+from shadowlab.replica import distilled
+from shadowlab.reporting import charts
 from shadowlab.reporting.findings import Findings
 from shadowlab.stats.estimate import Estimate
 
@@ -14,6 +17,11 @@ _METHODS = {
     "median_of_means": "Expectation values are medians of 10 means of classical shadows.",
     "matching": "Expectation values are means over the shots that measure each Pauli string.",
 }
+_SPECIAL = {
+    "mub": "Expectation values are means over mutually unbiased bases.",
+    "replica": "Expectation values are distilled: tr(Oρ^t)/tr ρ^t, jackknifed as a ratio.",
+}
+_MOST_DRAWN = 16
 
 
 def add_observables(
@@ -22,16 +30,28 @@ def add_observables(
     """Those that the record cannot estimate are left out by name."""
     if record.ensemble in ("grid", "fixed") and method == "mean":
         method = "matching"
+    estimator = partial(distilled if record.ensemble == "replica" else expectation, method=method)
     found: dict[int, Estimate] = {}
     with findings.attempt("Observables"):
         try:
-            found |= enumerate(expectation(record, [o for _, o in named], method=method))
+            found |= enumerate(estimator(record, [observable for _, observable in named]))
         except InputError:
-            if method != "matching":
-                raise
+            estimator(record, "I")  # if this fails too, the fault is not that of one observable
             for position, (label, observable) in enumerate(named):
                 findings.require_time()
                 with findings.attempt(label):
-                    found[position] = expectation(record, observable, method=method)
-    rows = [{"observable": named[i][0], "expectation": value} for i, value in found.items()]
-    findings.add("observables", "Observables", _METHODS[method], rows)
+                    found[position] = estimator(record, observable)
+    labels, values = [named[i][0] for i in found], list(found.values())
+    rows = [{"observable": a, "expectation": b} for a, b in zip(labels, values, strict=True)]
+    findings.add(
+        "observables", "Observables", _SPECIAL.get(record.ensemble, _METHODS[method]), rows
+    )
+    if len(rows) == 1:
+        findings.say(f"The expectation value of {labels[0]} is {values[0]}.")
+    elif rows:
+        draw = partial(charts.side_by_side, labels, {"": values})
+        if len(rows) > _MOST_DRAWN:
+            series = {"": Estimate([e.value for e in values], [e.stderr for e in values])}
+            draw = partial(charts.along_chain, series, "Row of the table", "Expectation value")
+        findings.say(f"{len(rows):,} observables were estimated, and are listed below.")
+        findings.chart("observables", "Observables", "In the order given.", draw)

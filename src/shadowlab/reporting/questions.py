@@ -1,24 +1,57 @@
 """What the user asks of an analysis, beyond what every record gets."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
+from shadowlab.base.checks import as_choice, as_confidence, as_flag, as_qubits, as_real, show
+from shadowlab.base.errors import InputError
+from shadowlab.data.axes import as_spin_axes
 from shadowlab.data.observables import Observable
-from shadowlab.states.state import State
+from shadowlab.data.partitions import as_partition
+from shadowlab.data.record import Record
+from shadowlab.estimators.expectation import METHODS
+from shadowlab.replica.settings import ReplicaSettings
+from shadowlab.states.convert import as_pure_state
 
 DEFAULT_BUDGET = 60.0
 
 
 @dataclass(frozen=True)
 class Questions:
-    """Attributes are as the options of `shadowlab analyze`."""
+    """Attributes are as the arguments of `report`."""
 
-    target: State | None = None
+    target: Any = None
     observables: Sequence[tuple[str, Observable]] = ()
     method: str = "mean"
-    subsystems: Sequence[Sequence[int]] = ()
-    parties: Sequence[Sequence[int]] = ()
-    axis: str = "z"
+    subsystems: Sequence[Any] = ()
+    parties: Any = None
+    axis: Any = "z"
     confidence: float = 0.95
     mitigate: bool = True
     budget: float = DEFAULT_BUDGET
+
+    def checked(self, record: Record) -> "Questions":
+        """A mistake in a question is an error, where a step that the record cannot serve is not."""
+        n = state_width(record)
+        as_spin_axes(self.axis, n)
+        if self.budget != float("inf") and as_real("The time budget", self.budget) <= 0:
+            raise InputError(f"The time budget must be positive, but is {self.budget}.")
+        if not isinstance(self.subsystems, Iterable):
+            raise InputError(f"subsystems must be lists of qubits, not {show(self.subsystems)}.")
+        is_plain = self.target is None or record.settings.dimension % 2
+        return replace(
+            self,
+            target=self.target if is_plain else as_pure_state(self.target, n, name="The target"),
+            method=as_choice("method", self.method, METHODS),
+            subsystems=[as_qubits(part, n, name="A subsystem") for part in self.subsystems],
+            parties=None if self.parties is None else as_partition(self.parties, n),
+            confidence=as_confidence(self.confidence),
+            mitigate=as_flag("mitigate", self.mitigate),
+        )
+
+
+def state_width(record: Record) -> int:
+    """The qubits of the state that was measured, which for replicas is one copy."""
+    settings = record.settings
+    return settings.qubits_per_copy if isinstance(settings, ReplicaSettings) else record.n_qubits

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from shadowlab.reporting.description import summary
+from shadowlab.reporting.description import printable, summary
 from shadowlab.reporting.findings import CERTIFICATE_TITLES, Findings, Table, cell_text
 
 _LONGEST_VALUE = 200
@@ -16,7 +16,7 @@ _LONGEST_VALUE = 200
 
 def literal(text: str, style: str = "") -> Text:
     """Text from a file must not act as markup or as terminal control codes."""
-    return Text("".join(c if c.isprintable() else ascii(c)[1:-1] for c in text), style)
+    return Text(printable(text), style)
 
 
 def print_description(console: Console, description: dict[str, Any]) -> None:
@@ -60,5 +60,4 @@ def print_findings(console: Console, findings: Findings) -> None:
         print_list(console, title, [f"Assumes: {text}" for text in certificate.assumptions])
     print_list(console, "Left out", [f"{s['what']}: {s['why']}" for s in findings.skipped])
     print_list(console, "Notes", findings.notes)
-    methods = list(dict.fromkeys(table.method for table in findings.tables if table.method))
-    print_list(console, "Methods (± is one standard error)", methods)
+    print_list(console, "Methods (± is one standard error)", findings.distinct_methods())

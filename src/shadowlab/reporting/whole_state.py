@@ -7,66 +7,110 @@ from typing import Any
 import numpy as np
 
 from shadowlab.base.errors import InputError, collect_warnings
+from shadowlab.certificates.bipartite import certify_entropy
 from shadowlab.certificates.fisher import depth_from_qfi
 from shadowlab.data.record import Record
 from shadowlab.estimators.fidelity import fidelity
 from shadowlab.estimators.purity import purity
 from shadowlab.estimators.qfi import qfi_bounds
+from shadowlab.estimators.view import LOCAL_ENSEMBLES
+from shadowlab.reporting import charts
 from shadowlab.reporting.findings import Findings
 from shadowlab.reporting.questions import Questions
 from shadowlab.stats.estimate import Estimate
 
 _FLOPS = 4e10  # a modest machine; only used to decide what fits the time budget
 _MOST_QFI_QUBITS = 15
-_ORDER = 2
+Rows = list[dict[str, Any]]
 
 
-def add_whole_state(findings: Findings, record: Record, questions: Questions) -> None:
-    rows: list[dict[str, Any]] = []
+def _columns(record: Record, estimator: Callable[[Record], Estimate]) -> dict[str, Estimate]:
+    columns = {"estimate": estimator(record)}
+    if record.calibration is not None:
+        with collect_warnings():
+            columns["raw"] = estimator(record.with_calibration(None))
+    return columns
 
-    def add(names: list[str], estimator: Callable[[Record], Estimate]) -> Estimate:
-        columns = {"estimate": estimator(record)}
-        if record.calibration is not None:
-            with collect_warnings():
-                columns["raw"] = estimator(record.with_calibration(None))
-        for i, name in enumerate(names):
-            cells = {key: found[i] if found.shape else found for key, found in columns.items()}
-            rows.append({"quantity": name, **cells})
-        return columns["estimate"]
 
-    cuts = findings.table("cuts")
-    if cuts is not None and len(cuts.rows) == record.n_qubits:
-        with findings.attempt("Purity"):
-            add(["purity"], purity)
-    if questions.target is not None:
-        with findings.attempt("Fidelity"):
-            add(["fidelity"], partial(fidelity, target=questions.target))
-    if record.n_qubits > 1:
-        with findings.attempt("Quantum Fisher information"):
-            _require_qfi_time(findings, record)
-            names = [f"QFI bound F{order}" for order in range(_ORDER + 1)]
-            bounds = add(names, partial(qfi_bounds, order=_ORDER, axis=questions.axis))
-            findings.certificates["qfi_depth"] = depth_from_qfi(
-                bounds[_ORDER], record, record.n_qubits, questions.confidence
-            )
-            if not np.all(bounds.stderr < record.n_qubits**2 / 2):
-                findings.note("The higher QFI bounds need more data: the QFI is at most n².")
+def add_whole_state(
+    findings: Findings, record: Record, questions: Questions, *, qfi: bool = True
+) -> None:
+    rows: Rows = []
     method = ["Raw values are without readout correction."] * (record.calibration is not None)
-    if questions.target is not None:
-        method.append("Fidelity is the mean overlap of the classical shadows with the target.")
-    if "qfi_depth" in findings.certificates:
-        method.append(
-            "F0 to F2 are lower bounds on the quantum Fisher information of the collective spin "
-            f"along {questions.axis}, from 10 batch shadows with a jackknife (Vitale et al. 2024)."
-        )
+    cuts = findings.table("cuts")
+    if cuts is not None and len(cuts.rows[-1]["qubits"]) == record.n_qubits:
+        with findings.attempt("Purity"):
+            rows.append({"quantity": "purity", **_columns(record, purity)})
+            findings.say(f"The purity of the whole state is {rows[-1]['estimate']}.", first=True)
+        if (half := record.n_qubits // 2) and any(len(row["qubits"]) == half for row in cuts.rows):
+            with findings.attempt("The entropy test"):
+                halves = range(half), range(half, record.n_qubits)
+                findings.certificates["entropy"] = certify_entropy(
+                    record, *halves, confidence=questions.confidence
+                )
+    if questions.target is not None and record.ensemble != "replica":
+        with findings.attempt("Fidelity"):
+            findings.require_time()
+            rows.append(
+                {
+                    "quantity": "fidelity",
+                    **_columns(record, partial(fidelity, target=questions.target)),
+                }
+            )
+            findings.say(f"The fidelity with the target is {rows[-1]['estimate']}.", first=True)
+            method.append("Fidelity is the mean overlap of the classical shadows with the target.")
+    if qfi and record.n_qubits > 1 and record.ensemble in LOCAL_ENSEMBLES:
+        rows += add_qfi(findings, record, questions, _order(findings, record))
     findings.add("state", "The whole state", " ".join(method), rows)
 
 
-def _require_qfi_time(findings: Findings, record: Record) -> None:
+def _order(findings: Findings, record: Record) -> int:
+    """Chosen from the size of the record alone, so that it costs no confidence."""
     n = record.n_qubits
-    if n > _MOST_QFI_QUBITS:
-        raise InputError(
-            f"It needs dense matrices, and {n} qubits are too many. Use qfi_bounds on a subsystem."
+    if n <= 8 or n > _MOST_QFI_QUBITS or record.n_settings >= (ample := round(100 * 2 ** (n / 2))):
+        return 2
+    findings.skip(
+        "The QFI bounds F1 and F2",
+        f"On {n} qubits they take long, and say little with fewer than {ample:,} settings. "
+        "qfi_bounds gives them all the same.",
+    )
+    return 0
+
+
+def add_qfi(findings: Findings, record: Record, questions: Questions, order: int) -> Rows:
+    n = record.n_qubits
+    with findings.attempt("Quantum Fisher information"):
+        if n > _MOST_QFI_QUBITS:
+            raise InputError(
+                f"It needs dense matrices, and {n} qubits are too many. Use qfi_bounds on a "
+                "subsystem."
+            )
+        flops = 400 * 8**n * (order != 0) + 4 * 4**n * (
+            2500 + record.n_settings * (record.ensemble != "pauli")
         )
-    flops = 400 * 8**n + 4 * 4**n * min(record.n_settings, 2**20) * (record.ensemble != "pauli")
-    findings.require_time(flops * (1 if record.calibration is None else 3) / _FLOPS)
+        findings.require_time(flops * (1 if record.calibration is None else 3) / _FLOPS)
+        columns = _columns(record, partial(qfi_bounds, order=order, axis=questions.axis))
+        bounds = columns["estimate"]
+        findings.certificates["qfi_depth"] = depth_from_qfi(
+            bounds[order], record, n, questions.confidence
+        )
+        if not np.all(bounds.stderr < n**2 / 2):
+            findings.note("The QFI bounds need more data: the QFI is at most n².")
+        axis = questions.axis if isinstance(questions.axis, str) else "the given axes"
+        findings.methods["qfi"] = (
+            "F0 ≤ F1 ≤ F2 are lower bounds on the quantum Fisher information of the collective "
+            f"spin along {axis}, from 10 batch shadows with a jackknife (Vitale et al. 2024). The "
+            f"depth is from F{order}."
+        )
+        findings.chart(
+            "qfi",
+            "Quantum Fisher information",
+            f"For the collective spin along {axis}. A bound above a dotted line implies that "
+            "depth.",
+            partial(charts.qfi, dict(zip(("Corrected", "Raw"), columns.values(), strict=False)), n),
+        )
+        return [
+            {"quantity": f"QFI bound F{i}", **{key: found[i] for key, found in columns.items()}}
+            for i in range(order + 1)
+        ]
+    return []

@@ -70,7 +70,7 @@ def classical_fisher_information(
     return float((slopes[possible] ** 2 / chances[possible]).sum() + limits)
 
 
-def white_noise_from_purity(purity: float, n_qubits: int) -> float:
+def white_noise_from_purity(n_qubits: int, purity: float) -> float:
     """The share p of white noise that leaves a pure state with this purity.
 
     It inverts tr(ρ²) = (1 − p)² + (2p − p²)/2^n, Eq. (19) of Vitale et al. (2024).
@@ -80,7 +80,7 @@ def white_noise_from_purity(purity: float, n_qubits: int) -> float:
         n_qubits: The number of qubits.
 
     Example:
-        >>> round(sl.states.white_noise_from_purity(0.89, 8), 3)
+        >>> round(sl.states.white_noise_from_purity(8, 0.89), 3)
         0.057
     """
     lowest = 0.5 ** as_count("n_qubits", n_qubits)

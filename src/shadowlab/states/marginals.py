@@ -29,10 +29,10 @@ def correlation_overlap(state: State, parties: Partition) -> float:
     return float(np.vdot(state.density_matrix(qubits), product).real)
 
 
-def total_correlation(state: State, parties: Partition, fidelity: str) -> float:
+def total_correlation(state: State, parties: Partition, kind: str) -> float:
     purities = map(state.purity, (sum(parties, ()), *parties))
     row = np.array([[correlation_overlap(state, parties), *purities]])
-    return max(float(correlation_bits(fidelity, row)[0]), 0.0)
+    return max(float(correlation_bits(kind, row)[0]), 0.0)
 
 
 def _along_chain(

@@ -71,16 +71,16 @@ class State(ABC):
             bits += _SAFE_BITS
         return max(0.0, bits - math.log2(purity))
 
-    def mutual_information(self, a: Qubits, b: Qubits) -> float:
-        """S(a) + S(b) − S(a and b) of the second Rényi entropy, in bits.
+    def mutual_information(self, first: Qubits, second: Qubits) -> float:
+        """S(first) + S(second) − S(both) of the second Rényi entropy, in bits.
 
         Example:
             >>> round(sl.states.ghz(5).mutual_information([0], [3, 4]), 6)
             1.0
         """
-        first, second = as_parties([a, b], self.n_qubits, name="a and b")
-        apart = self.renyi_entropy(first) + self.renyi_entropy(second)
-        return apart - self.renyi_entropy(first + second)
+        a, b = as_parties([first, second], self.n_qubits, name="the two subsystems")
+        apart = self.renyi_entropy(a) + self.renyi_entropy(b)
+        return apart - self.renyi_entropy(a + b)
 
     def overlap(self, other: Any, qubits: Qubits | None = None) -> float:
         """tr(ρ σ) on a subsystem, where σ is another state of as many qubits.
@@ -139,13 +139,13 @@ class State(ABC):
         return correlation_overlap(self, as_partition(parties, self.n_qubits))
 
     def total_correlation(
-        self, parties: Iterable[Qubits] | None = None, *, fidelity: str = "geometric"
+        self, parties: Iterable[Qubits] | None = None, *, kind: str = "geometric"
     ) -> float:
         """What `shadowlab.total_correlation` estimates, in bits."""
         from shadowlab.states.marginals import total_correlation
 
-        as_choice("fidelity", fidelity, FIDELITIES)
-        return total_correlation(self, as_partition(parties, self.n_qubits), fidelity)
+        as_choice("kind", kind, FIDELITIES)
+        return total_correlation(self, as_partition(parties, self.n_qubits), kind)
 
     def product_distance(self, parties: Iterable[Qubits] | None = None) -> float:
         """tr(ρ − ρ₁ ⊗ … ⊗ ρ_k)²."""
@@ -154,11 +154,11 @@ class State(ABC):
         return squares - 2 * self.correlation_overlap(groups)
 
     def genuine_correlation(
-        self, parties: Iterable[Qubits] | None = None, *, fidelity: str = "geometric"
+        self, parties: Iterable[Qubits] | None = None, *, kind: str = "geometric"
     ) -> float:
         """The least `total_correlation` across a cut of the parties into two sides."""
         cuts = cuts_of(as_partition(parties, self.n_qubits))
-        return min(self.total_correlation(cut, fidelity=fidelity) for cut in cuts)
+        return min(self.total_correlation(cut, kind=kind) for cut in cuts)
 
     def concurrence(self) -> float:
         """The multipartite concurrence of a pure state.

@@ -1,0 +1,113 @@
+"""Drawing. Each function takes numbers and, last, a Matplotlib axes."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from shadowlab.base.types import Array
+from shadowlab.certificates.fisher import producible_qfi
+from shadowlab.stats.estimate import Estimate
+
+MOST_MARKED = 16
+_MOST_LINES = 8
+
+
+def _points(ax: Any, places: Any, found: Sequence[Estimate | None], **style: Any) -> None:
+    values, errors = np.array([(e.value, e.stderr) if e else (np.nan, np.nan) for e in found]).T
+    ax.errorbar(places, values, errors, **{"fmt": "o", "capsize": 2, "markersize": 4} | style)
+
+
+def _whole_ticks(*axes: Any) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    for axis in axes:
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+
+
+def entropy(sizes: Sequence[int], entropies: Sequence[Estimate | None], ax: Any) -> None:
+    _points(ax, sizes, entropies, fmt="o-")
+    ax.axhline(0, color="gray", linewidth=0.8)
+    ax.set(xlabel="Qubits left of the cut", ylabel="Second Rényi entropy (bits)")
+    _whole_ticks(ax.xaxis)
+
+
+def correlation_map(matrix: Estimate, ax: Any) -> None:
+    from matplotlib import colormaps
+
+    top = max(np.nanmax(matrix.value), 4 * np.nanmedian(matrix.stderr))
+    image = ax.imshow(matrix.value, colormaps["Blues"].with_extremes(bad="0.85"), vmin=0, vmax=top)
+    ax.figure.colorbar(image, ax=ax, label="Total correlation (bits)")
+    if len(matrix) <= MOST_MARKED:
+        ax.plot(
+            *np.nonzero(np.abs(matrix.value) < 2 * matrix.stderr), "x", color="0.5", markersize=4
+        )
+    ax.set(xlabel="Qubit", ylabel="Qubit")
+    _whole_ticks(ax.xaxis, ax.yaxis)
+
+
+def qfi(series: Mapping[str, Estimate], n_qubits: int, ax: Any) -> None:
+    for shift, (label, bounds) in enumerate(series.items()):
+        _points(ax, np.arange(len(bounds)) + 0.1 * shift, list(bounds), label=label)
+    depths = range(2, n_qubits + 1)
+    limits = [producible_qfi(n_qubits, depth - 1) for depth in depths]
+    for limit in limits:
+        ax.axhline(limit, color="gray", linestyle=":", linewidth=0.8)
+    ax.axhline(n_qubits**2, color="gray", linewidth=0.8)
+    ax.set_xticks(range(len(bounds)), [f"F{'₀₁₂₃₄₅₆₇₈₉'[order]}" for order in range(len(bounds))])
+    low, high = ax.get_ylim()
+    ax.set(
+        xlim=(-0.5, len(bounds) - 0.4), ylim=(min(low, 0), high), ylabel="Lower bound on the QFI"
+    )
+    ticks, labels = [n_qubits**2], ["most"]
+    for depth, limit in zip(reversed(depths), reversed(limits), strict=True):
+        if ticks[-1] - limit > (high - min(low, 0)) / 20:
+            ticks, labels = [*ticks, limit], [*labels, f"depth {depth}"]
+    ax.secondary_yaxis("right").set_yticks(ticks, labels)
+    if len(series) > 1:
+        ax.legend(loc="lower right")
+
+
+def evidence(counts: Array, curves: Mapping[str, Array], needed: float, unit: str, ax: Any) -> None:
+    for label, bits in curves.items():
+        ax.plot(counts, bits, label=label, marker="o" if len(counts) < 20 else None, markersize=3)
+    ax.axhline(needed, color="black", linestyle="--", linewidth=0.8, label="Needed")
+    if max(np.abs(bits).max() for bits in curves.values()) > 30 * needed:
+        ax.set_yscale("symlog", linthresh=10)
+    ax.set(xlabel=unit, ylabel="Evidence (bits)")
+    ax.locator_params("x", nbins=5, integer=True)
+    ax.legend()
+
+
+def drift(iterations: Array, survival: Estimate, ax: Any) -> None:
+    moving = np.argsort(-survival.value.std(axis=0), kind="stable")[:_MOST_LINES]
+    for qubit in np.sort(moving):
+        _points(ax, iterations, list(survival[:, qubit]), fmt=".-", capsize=0, label=f"{qubit}")
+    ax.set(xlabel="Iteration", ylabel="Survival G")
+    ax.legend(title="Qubit", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    _whole_ticks(ax.xaxis)
+
+
+def along_chain(series: Mapping[str, Estimate], xlabel: str, ylabel: str, ax: Any) -> None:
+    for shift, (label, found) in enumerate(series.items()):
+        places = np.arange(len(found)) + 0.15 * (shift - (len(series) - 1) / 2)
+        _points(ax, places, list(found), label=label, markersize=4 if len(found) < 30 else 2)
+    ax.axhline(0, color="gray", linewidth=0.8)
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    _whole_ticks(ax.xaxis)
+    if len(series) > 1:
+        ax.legend()
+
+
+def side_by_side(names: Sequence[str], series: Mapping[str, Sequence[Estimate]], ax: Any) -> None:
+    for shift, (label, found) in enumerate(series.items()):
+        values, errors = np.array([(e.value, e.stderr) for e in found]).T
+        places = np.arange(len(names)) + 0.2 * (shift - (len(series) - 1) / 2)
+        ax.errorbar(values, places, xerr=errors, fmt="o", capsize=2, markersize=4, label=label)
+    ax.set_yticks(
+        range(len(names)), [name if len(name) < 25 else name[:23] + "…" for name in names]
+    )
+    ax.set(xlabel="Estimate", ylim=(len(names) - 0.5, -0.5))
+    ax.grid(axis="y", color="0.92")
+    if len(series) > 1:
+        ax.legend()

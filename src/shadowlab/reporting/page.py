@@ -1,0 +1,154 @@
+"""Findings as one HTML page that needs nothing else."""
+
+import base64
+import html
+import io
+import json
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from shadowlab.base.files import atomic_write
+from shadowlab.base.types import FilePath
+from shadowlab.base.version import __version__
+from shadowlab.data.observables import as_observables
+from shadowlab.data.record import Record, as_record
+from shadowlab.io.record_file import checksum
+from shadowlab.reporting.analysis import analyze
+from shadowlab.reporting.description import printable, summary
+from shadowlab.reporting.findings import CERTIFICATE_TITLES, Chart, Findings, cell_text
+from shadowlab.reporting.questions import DEFAULT_BUDGET, Questions, state_width
+
+_MARK = b'<meta name="generator" content="shadowlab'
+_ORDER = (
+    "observables",
+    "entropy",
+    "correlations",
+    "qfi",
+    "evidence",
+    "drift",
+    "crosstalk",
+    "mitigation",
+)
+_LONGEST_VALUE = 2000
+
+
+class Report(str):
+    """The HTML of a report. A notebook shows it as a page."""
+
+    __slots__ = ()
+
+    def save(self, path: FilePath, *, overwrite: bool = False) -> None:
+        """Write the page. An earlier report is replaced; any other file needs `overwrite`."""
+        with atomic_write(path, overwrite=overwrite, replaceable=is_report) as file:
+            file.write(self.encode())
+
+    def __repr__(self) -> str:
+        return f"Report({len(self) / 1000:,.0f} kB of HTML; write it with .save)"
+
+    def _repr_html_(self) -> str:
+        style = "width: 100%; height: 800px; border: 0"
+        return (
+            f'<iframe sandbox title="Report" style="{style}" srcdoc="{html.escape(self)}"></iframe>'
+        )
+
+
+def is_report(path: Path) -> bool:
+    with path.open("rb") as file:
+        return _MARK in file.read(512)
+
+
+def report(
+    record: Record,
+    *,
+    target: Any = None,
+    observables: Any = None,
+    method: str = "mean",
+    subsystems: Any = (),
+    parties: Any = None,
+    axis: Any = "z",
+    confidence: float = 0.95,
+    mitigate: bool = True,
+    time_budget: float = DEFAULT_BUDGET,
+    title: str = "Randomized measurements",
+) -> Report:
+    """Analyse a record of any kind, as one self-contained page that says what it left out.
+
+    Args:
+        record: The record.
+        target: A pure state to estimate the fidelity with.
+        observables, method: As in `expectation`.
+        subsystems: Lists of qubits whose entropies to estimate.
+        parties: Groups of qubits, as in `total_correlation`.
+        axis: That of the collective spin, as in `qfi_bounds`.
+        confidence: That of each certificate.
+        mitigate: Correct readout errors if the record has a calibration.
+        time_budget: Seconds after which further steps are left out.
+        title: The heading of the page.
+
+    Example:
+        >>> settings = sl.random_settings(3, 1000, seed=1)
+        >>> record = sl.simulate(sl.states.ghz(3), settings, shots=50, seed=2)
+        >>> "genuinely multipartite entangled" in sl.report(record, target=sl.states.ghz(3))
+        True
+    """
+    width = state_width(as_record(record))
+    parsed = [] if observables is None else as_observables(observables, width)[0]
+    named = [(_label(observable.terms, i), observable) for i, observable in enumerate(parsed)]
+    asked = Questions(
+        target, named, method, subsystems, parties, axis, confidence, mitigate, time_budget
+    )
+    return page_of(analyze(record, asked.checked(record), plots=True), record, str(title))
+
+
+def _label(terms: dict[str, float], position: int) -> str:
+    if len(terms) > 4:
+        return f"Observable {position} ({len(terms):,} terms)"
+    return " + ".join(s if weight == 1 else f"{weight:g} {s}" for s, weight in terms.items()) or "0"
+
+
+def page_of(findings: Findings, record: Record, title: str) -> Report:
+    from jinja2 import Environment, StrictUndefined
+
+    source = resources.files("shadowlab.reporting").joinpath("page.html").read_text("utf-8")
+    environment = Environment(
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_shown,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    keys = sorted(findings.charts, key=lambda key: _ORDER.index(key) if key in _ORDER else 0)
+    metadata = {
+        key: (value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
+        for key, value in findings.record["metadata"].items()
+        if key != "notes" or not isinstance(value, list)
+    }
+    text = environment.from_string(source).render(
+        title=title,
+        description=summary(findings.record),
+        findings=findings,
+        titles=CERTIFICATE_TITLES,
+        charts=[(findings.charts[key], _image(findings.charts[key])) for key in keys],
+        metadata={
+            k: v[:_LONGEST_VALUE] + "…" * (len(v) > _LONGEST_VALUE) for k, v in metadata.items()
+        },
+        cell=cell_text,
+        version=__version__,
+        checksum=checksum(record),
+    )
+    return Report(text)
+
+
+def _shown(value: Any) -> Any:
+    return printable(value) if isinstance(value, str) and not value.isprintable() else value
+
+
+def _image(chart: Chart) -> str:
+    """Without pyplot, so that no window opens and the user's figures are left alone."""
+    from matplotlib.figure import Figure
+
+    figure, file = Figure(figsize=(4.8, 3.4), layout="constrained"), io.BytesIO()
+    chart.draw(figure.subplots())
+    figure.savefig(file, format="svg", metadata={"Date": None})
+    return base64.b64encode(file.getvalue()).decode()

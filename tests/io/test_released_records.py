@@ -1,0 +1,86 @@
+"""One saved record of each kind. These files never change, and must keep their meaning."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+
+import shadowlab as sl
+from shadowlab.io.record_file import checksum
+from tests import reference as ref
+
+FOLDER = Path(__file__).parent / "records"
+
+# The state that they were simulated from. It has no symmetry that would hide a change of
+# convention.
+VECTOR = np.array([1, 2j, 0, -1 + 1j, 0, 3, 1j, -2]) / 21**0.5
+STATE = sl.states.from_array(VECTOR)
+STRINGS = ["Y0", "X1", "Z2", "Y1 X2", "Z0 Y1"]
+
+
+def strings(record):
+    return sl.expectation(record, STRINGS), STATE.expectation(STRINGS)
+
+
+def matrix(record):
+    return sl.density_matrix(record, batches=30), STATE.density_matrix()
+
+
+def powers(record):
+    return sl.replica.expectation(record, STRINGS), STATE.expectation(STRINGS)
+
+
+def qudit(record):
+    vector = VECTOR[:5] / np.linalg.norm(VECTOR[:5])
+    return sl.density_matrix(record, batches=30), np.outer(vector, vector.conj())
+
+
+def pairs(record):
+    return sl.bell_fidelity(record), 1.0
+
+
+ESTIMATES = {
+    "measured_calibration": strings,
+    "known_calibration": strings,
+    "biased": strings,
+    "global_clifford": matrix,
+    "mub": matrix,
+    "qudit": qudit,
+    "paired": pairs,
+    "replica_feed_forward": powers,
+    "replica_static": powers,
+    "replica_matrix": powers,
+}
+TESTS = ["fewcopy_group", "fewcopy_checks", "fewcopy_sites", "fewcopy_energy"]
+
+
+def opened(kind):
+    record = sl.load(path := FOLDER / f"v1_{kind}.h5")
+    with h5py.File(path) as file:
+        assert file.attrs["sha256"].decode() == checksum(record)
+    return record
+
+
+@pytest.mark.parametrize("kind", ESTIMATES)
+def test_estimates_are_those_of_the_state(kind):
+    found, exact = ESTIMATES[kind](opened(kind))
+    assert ref.agrees(found, exact)
+    assert np.max(found.stderr) < 0.2
+
+
+@pytest.mark.parametrize("kind", TESTS)
+def test_few_copy_rounds_score_as_they_did(kind):
+    record = opened(kind)
+    found = sl.fewcopy.certify(record)
+    assert [found.successes, found.trials] == record.metadata["score"]
+    assert found.successes
+
+
+def test_settings():
+    assert sl.load_settings(FOLDER / "v1_settings.h5") == sl.Settings.grid(2)
+
+
+def test_no_file_is_left_unread():
+    kinds = {*ESTIMATES, *TESTS, "settings", "codes", "unitaries"}
+    assert {path.name for path in FOLDER.iterdir()} == {f"v1_{kind}.h5" for kind in kinds}
