@@ -108,13 +108,12 @@ class _Job:
     """A task is kept until its result is here, because Dask cannot recompute scattered data.
 
     Attributes:
-        function, data: What the latest attempt was given: each a parcel, or the future of one.
+        data: What the latest attempt was given: the task, or its future if it was scattered.
     """
 
     task: Parcel
     attempts: int = 0
     worker: str = ""
-    function: Any = None
     data: Any = None
     future: Any = None
 
@@ -146,30 +145,30 @@ class _Run:
             except killed as error:
                 raise _keeps_failing() from error
             else:
+                _release(job.future, job.data)
                 self.held_bytes -= self.jobs.popleft().task.nbytes
                 return result
 
     def release(self) -> None:
-        """Free the workers now; the traceback of an error would keep the futures alive."""
-        held = [part for job in self.jobs for part in (job.future, job.data, job.function)]
-        for part in (*held, self._sent_function):
-            if not isinstance(part, Parcel | None):
-                part.release()
+        for job in self.jobs:
+            _release(job.future, job.data)
+        _release(self._sent_function)
 
     def _start(self, job: _Job) -> None:
         cause = None
         while job.attempts < _ATTEMPTS:
             self._cluster.require_connection()
-            job.attempts += 1
+            _release(job.future, job.data)
+            job.future, job.data, job.attempts = None, None, job.attempts + 1
             job.worker = self._idlest(fresh=cause is not None)
             try:
                 if self._sent_function is None or _is_lost(self._sent_function):
                     self._sent_function = self._send(self._function, job.worker)
-                job.function, job.data = self._sent_function, self._send(job.task, job.worker)
+                job.data = self._send(job.task, job.worker)
                 # Left to itself, Dask would keep all tasks on the worker that has the function.
                 job.future = self._cluster.client.submit(
                     _work,
-                    job.function,
+                    self._sent_function,
                     job.data,
                     pure=False,
                     workers=[job.worker],
@@ -194,9 +193,14 @@ class _Run:
 
 
 def _is_lost(sent: Any) -> bool:
-    if isinstance(sent, Parcel):
-        return False
-    return bool(sent.status != "finished")
+    return not isinstance(sent, Parcel) and sent.status != "finished"
+
+
+def _release(*sent: Any) -> None:
+    """Free the workers now; the traceback of an error would keep the futures alive."""
+    for part in sent:
+        if not isinstance(part, Parcel | None):
+            part.release()
 
 
 def _keeps_failing() -> ShadowlabError:
