@@ -15,6 +15,7 @@ from shadowlab.base import cluster as cluster_module
 from shadowlab.base.errors import MissingExtraError
 from shadowlab.base.parallel import ordered_map, worker_count
 from shadowlab.base.parcel import Parcel
+from shadowlab.cli.app import main
 from shadowlab.estimators.commutator_sums import commutator_terms
 
 dask = pytest.importorskip("dask")
@@ -189,6 +190,20 @@ def test_an_address_is_connected_to_and_left(client):
     while len(scheduler.clients) > before:
         assert time.monotonic() < deadline
         time.sleep(0.05)
+
+
+def test_analyze_on_a_scheduler(client, tmp_path, capsys):
+    calibrated().save(tmp_path / "run.h5")
+    scheduler, printed, tasks = client.cluster.scheduler, [], []
+    for options in ([], ["--scheduler", scheduler.address]):
+        before = scheduler.n_tasks
+        with pytest.raises(SystemExit, match="0"):
+            main(["analyze", str(tmp_path / "run.h5"), "--json", "--time-budget", "600", *options])
+        printed.append(capsys.readouterr().out)
+        tasks.append(scheduler.n_tasks - before)
+    assert tasks[0] == 0 < tasks[1]
+    assert "QFI bound F2" in printed[0]
+    assert printed[0] == printed[1]
 
 
 def kill(client, workers):

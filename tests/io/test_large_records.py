@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 
 import h5py
@@ -82,6 +83,14 @@ def test_unequal_shots_with_a_calibration(from_file):
     stored = from_file(record)
     assert_same(sl.density_matrix(stored, [1, 2]), sl.density_matrix(record, [1, 2]))
     assert stored.counts(77) == record.counts(77)
+
+
+def test_the_report_is_that_of_the_record_in_memory(from_file):
+    record = simulated().with_calibration(simulated(count=200, state=sl.states.zero(4)))
+    pages = [sl.report(r, target=GHZ, time_budget=600) for r in (record, from_file(record))]
+    texts = [re.sub(r"base64,[^\"]+", "", page) for page in pages]  # plots have random SVG ids
+    assert "QFI bound F2" in texts[0]
+    assert texts[0] == texts[1]
 
 
 def test_calls_on_the_whole_record_refuse(path, monkeypatch):
