@@ -16,14 +16,19 @@ __all__ = ["correlations", "crosstalk", "drift", "entropy", "evidence", "mitigat
 def _draw(
     key: str, ax: Any, record: Record, mitigate: bool, *steps: Callable[[Findings, Record], object]
 ) -> Any:
+    from matplotlib.axes import Axes
+
     Questions(mitigate=mitigate).checked(as_record(record))
+    if not isinstance(ax, Axes | None):
+        raise InputError(
+            f"ax must be one Matplotlib axes, as from figure.subplots(), not {type(ax).__name__}."
+        )
     findings = Findings({}, math.inf)
     for step in steps:
         step(findings, record if mitigate else record.with_calibration(None))
     if key not in findings.charts:
-        reason = (
-            findings.skipped[-1]["why"] if findings.skipped else "The record has too little for it."
-        )
+        lack = "It needs 2 or more qubits." if record.n_qubits < 2 else "It needs more data."
+        reason = findings.skipped[-1]["why"] if findings.skipped else lack
         raise InputError(f"There is no plot of {key}. {reason}")
     for message in findings.warnings:
         warn(message)

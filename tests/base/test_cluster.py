@@ -135,6 +135,7 @@ def test_the_batches_travel_once_for_all_tiles(client, sent, order):
     assert data < sum(sent) < 1.01 * data
 
 
+@pytest.mark.filterwarnings("ignore:.*may be too few")
 def test_the_record_and_the_target_travel_once(client, sent):
     target = np.full(2**14, 2**-7, complex)
     record = simulated(state=sl.states.zero(14), count=400, shots=200)

@@ -146,4 +146,5 @@ def test_the_loop_on_each_ensemble(run, options, expected):
     found = json.loads(run("analyze", "run.h5", "--json", "--observables", "list.txt").out)
     assert found[expected]
     for row in found.get("observables", []):
-        assert abs(row["expectation"]["value"] - 1) < 4 * row["expectation"]["stderr"]
+        estimate = row["distilled" if "--copies" in options else "expectation"]
+        assert abs(estimate["value"] - 1) < 4 * estimate["stderr"]

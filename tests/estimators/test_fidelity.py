@@ -6,6 +6,7 @@ from tests import reference as ref
 from tests.records import random_record
 
 
+@pytest.mark.filterwarnings("ignore:.*may be too few")
 @pytest.mark.parametrize("ensemble", ["haar", "clifford"])
 @pytest.mark.parametrize("shots", [1, "unequal"])
 @pytest.mark.parametrize("kind", ["vector", "chain"])
@@ -17,6 +18,16 @@ def test_equals_the_mean_of_dense_shadows(ensemble, shots, kind):
     values = (vector.conj() @ ref.shadows(record, qubits) @ vector).real
     found = sl.fidelity(record, target, qubits)
     assert (found.value, found.stderr) == pytest.approx(ref.jackknife(np.mean, values), abs=1e-10)
+
+
+@pytest.mark.parametrize(("ensemble", "few", "ample"), [("haar", 90, 110), ("pauli", 600, 700)])
+def test_it_warns_while_rare_settings_carry_it(ensemble, few, ample):
+    state = sl.states.zero(6)
+    settings = sl.random_settings(6, ample, ensemble=ensemble, seed=1)
+    record = sl.simulate(state, settings, shots=50, seed=2)
+    assert ref.agrees(sl.fidelity(record, state), 1)
+    with pytest.warns(sl.ShadowlabWarning, match="both too low"):
+        sl.fidelity(record.select(settings=slice(few)), state)
 
 
 def test_grid_is_linear_inversion():

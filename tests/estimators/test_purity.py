@@ -135,7 +135,8 @@ def test_published_ion_trap_values(time):
         truth = published["published_purity"][k], published["published_stderr"][k]
         for found in (sl.purity(record, range(k + 1)), every[range(k + 1)]):
             assert (found.value, found.stderr) == pytest.approx(truth, abs=1e-10)
-    found = sl.fidelity(record, np.load(ref.public_data(f"brydges2019/ideal_{time}.npy")))
+    with pytest.warns(sl.ShadowlabWarning, match="500 settings may be too few"):
+        found = sl.fidelity(record, np.load(ref.public_data(f"brydges2019/ideal_{time}.npy")))
     truth = published["computed_fidelity"], published["computed_fidelity_stderr"]
     assert (found.value, found.stderr) == pytest.approx(truth, abs=1e-10)
 

@@ -96,6 +96,24 @@ def test_it_adapts_to_the_record(kind):
     assert expected in Page(sl.report(make(), target=GHZ, observables="Z0 Z1")).text
 
 
+def test_findings_claim_no_more_than_was_measured():
+    text = Page(sl.report(KINDS["few copies"][0](), target=sl.states.w(4))).text
+    assert "with the state that the test was made for" in text
+    assert "with the target" not in text
+    assert "fidelity with your target" in text.split("Left out")[-1]
+    text = Page(sl.report(KINDS["replica"][0](), observables="Z0 Z1")).text
+    assert "The distilled value of Z0 Z1" in text
+    text = Page(sl.report(measured(drawn("haar", count=5)), target=GHZ)).text
+    assert text.index("Do not rely on the error bars") < text.index("The fidelity with")
+    assert "Do not rely" not in sl.report(KINDS["grid"][0]())
+
+
+def test_a_plot_needs_one_axes(calibrated):
+    for ax in (Figure(), Figure().subplots(1, 2)):
+        with pytest.raises(sl.ShadowlabError, match="one Matplotlib axes"):
+            sl.plot.entropy(calibrated, ax)
+
+
 def test_a_qudit_and_a_calibration_that_cannot_be_used():
     qudit = sl.simulate([0.6, 0, 0.8j], sl.qudit_settings(3, 500, seed=1), shots=5, seed=2)
     assert "coherence" in Page(sl.report(qudit, target=[0.6, 0, 0.8j])).text

@@ -144,7 +144,7 @@ def as_parties(
     if not isinstance(parties, Iterable) or isinstance(parties, str):
         raise InputError(f"{name} must be lists of qubits, as [[0, 1], [2]], not {show(parties)}.")
     groups = tuple(
-        as_qubits([] if p is None else p, n_qubits, name=f"One of {name}") for p in parties
+        as_qubits([] if p is None else p, n_qubits, name=f"A group in {name}") for p in parties
     )
     as_qubits([qubit for group in groups for qubit in group], n_qubits, name=name)
     return groups

@@ -17,7 +17,7 @@ def as_partition(parties: Iterable[Qubits] | None, n_qubits: int) -> Partition:
     """Two or more groups of qubits; by default, each qubit alone."""
     groups = as_parties(range(n_qubits) if parties is None else parties, n_qubits)
     if len(groups) < 2:
-        raise InputError("A correlation needs 2 or more parties, as [[0, 1], [2]], but there is 1.")
+        raise InputError("A correlation needs 2 or more parties, but there is 1.")
     return groups
 
 

@@ -242,7 +242,7 @@ def _matched_means(view: View, terms: _Terms) -> tuple[Array, Array]:
     zeros = np.zeros(len(terms.sizes))
     sums, counts, _ = _over_shots(view, terms, zeros, zeros)
     if (missing := np.flatnonzero(counts == 0)).size:
-        others = f", nor {len(missing) - 1:,} other strings" if len(missing) > 1 else ""
+        others = f", nor {len(missing) - 1:,} more" if len(missing) > 1 else ""
         raise InputError(
             f'None of the "{view.record.ensemble}" settings measures '
             f'"{terms.table.label(missing[0])}"{others}. Add a setting with those bases.'

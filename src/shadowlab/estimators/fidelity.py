@@ -32,6 +32,7 @@ from shadowlab.states.state import State
 from shadowlab.stats.estimate import Estimate
 
 _WIDEST_PARTIAL_DESIGN = 8
+_SETTINGS_PER_SKEW = 6
 
 
 def fidelity(
@@ -139,6 +140,8 @@ def widened(estimate: Estimate, view: View) -> Estimate:
         logs = [math.log(3 / (1 + 2 * 0.5**size)) for size in cliffords.block_sizes(view)]
         excess, need = sum(logs) - math.log(record.n_settings), "up to 3 times more for each block"
     if excess <= 0:
+        if not cliffords.is_clifford(view):
+            _warn_of_skew(view)
         return estimate
     warn(
         f"{record.n_settings:,} settings and {record.total_shots:,} shots are too few for the "
@@ -146,6 +149,19 @@ def widened(estimate: Estimate, view: View) -> Estimate:
         "is widened to what that leaves unknown."
     )
     return replace(estimate, stderr=np.maximum(estimate.stderr, math.exp(min(excess / 2, 700))))
+
+
+def _warn_of_skew(view: View) -> None:
+    """For a product target, the squared skewness of a setting's value grows as 1.6^n on the whole
+    sphere and 2.2^n on Pauli axes. The spread is a fair guide from several times as many settings.
+    """
+    growth = 1.6 if view.record.ensemble in ("haar", "icosahedron") else 2.2
+    if view.record.n_settings < (ample := _SETTINGS_PER_SKEW * growth**view.width):
+        warn(
+            f"{view.record.n_settings:,} settings may be too few for the fidelity of {view.width} "
+            f"qubits. Below about {ample:,.0f}, rare settings can carry it; if those did not come "
+            "up, the estimate and its error bar are both too low."
+        )
 
 
 def _on_design(view: View, state: State) -> Estimate:

@@ -48,7 +48,8 @@ class Readout:
         if calibration._offset is None and not symmetric:
             raise InputError(
                 f'On "{record.ensemble}" settings, unequal 0→1 and 1→0 errors leave an offset that '
-                "G alone cannot correct. Use Calibration.from_error_rates, or mitigate=False."
+                "G alone cannot correct. Use Calibration.from_error_rates, or "
+                "mitigate=False (--no-mitigate)."
             )
         labels, counts = calibration._labels, np.ones(1, int)
         if len(labels) > 1:
@@ -97,7 +98,7 @@ def _check(labels: Array, slope: Array, error: Array, qubits: list[int]) -> None
             f"Qubit {qubits[column]} has G = {(1 + slope[row, column]) / 2:.3f} ± "
             f"{error[row, column] / 2:.3f} in iteration {labels[row]}, which is not far enough "
             "above 1/2 to divide by. Check that the calibration measured the all-zero state, "
-            "leave the qubit out, or pass mitigate=False."
+            "leave the qubit out, or pass mitigate=False (--no-mitigate)."
         )
     # Dividing by a noisy slope is biased by its relative variance. Averaging over iterations
     # shrinks the error bar but not this bias. Only so many qubits matter at once in practice.

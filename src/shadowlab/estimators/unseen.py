@@ -35,7 +35,7 @@ def with_unseen(
         terms = np.flatnonzero(unseen & doubtful[table.owners])
         warn(
             f'{n_settings:,} settings are too few to measure "{table.label(terms[0])}"'
-            + (f" and {len(terms) - 1:,} other strings" if len(terms) > 1 else "")
+            + (f" and {len(terms) - 1:,} more" if len(terms) > 1 else "")
             + f". The error bar is the worst case; it needs well over {gains[terms[0]]:.3g}."
         )
     return replace(estimate, stderr=np.sqrt(estimate.stderr**2 + added), covariance=None)

@@ -259,9 +259,10 @@ def _fidelity(
     *more: str,
 ) -> FidelityCertificate:
     shown = math.floor(bound * 1e4) / 1e4 if asked is None else asked
-    amount = f"at least {shown:g}" if shown else "above 0"
+    amount = f"at least {shown:g}" if shown else "more than 0"
     return FidelityCertificate(
-        claim=f"The {which} copies have a mean fidelity of {amount} with the target.",
+        claim=f"The {which} copies have a mean fidelity of {amount} with the state that the test "
+        "was made for.",
         certified=bound > 0,
         confidence=confidence,
         fidelity=float(bound),

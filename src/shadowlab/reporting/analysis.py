@@ -4,7 +4,7 @@ from shadowlab.data.record import Record
 from shadowlab.estimators.view import LOCAL_ENSEMBLES
 from shadowlab.reporting import protocols
 from shadowlab.reporting.depth import add_depth, add_evidence
-from shadowlab.reporting.description import describe, reader_notes
+from shadowlab.reporting.description import counted, describe, reader_notes
 from shadowlab.reporting.entropies import add_entropies, add_subsystems
 from shadowlab.reporting.few_copies import add_few_copies
 from shadowlab.reporting.findings import Findings
@@ -15,6 +15,7 @@ from shadowlab.reporting.questions import Questions
 from shadowlab.reporting.whole_state import add_whole_state
 
 _CORRECTED = (*LOCAL_ENSEMBLES, "biased", "paired")
+_FEW_SETTINGS = 30
 
 
 def analyze(record: Record, questions: Questions, *, plots: bool = False) -> Findings:
@@ -50,4 +51,17 @@ def analyze(record: Record, questions: Questions, *, plots: bool = False) -> Fin
             "Each certificate has its confidence on its own. To quote the best of "
             f"{len(findings.certificates)}, divide the risk among them by raising the confidence."
         )
+    _caution_about_few_settings(findings, record)
     return findings
+
+
+def _caution_about_few_settings(findings: Findings, record: Record) -> None:
+    """The errors of the ensembles left out here come from the shots."""
+    if record.n_settings < _FEW_SETTINGS and record.ensemble not in ("grid", "fixed", "fewcopy"):
+        caution = (
+            f"Do not rely on the error bars: they come from the spread of only "
+            f"{counted(record.n_settings, 'setting')}, and can be far too small. Take at least "
+            f"{_FEW_SETTINGS} settings, and better some hundred."
+        )
+        findings.say(caution, first=True)
+        findings.note(caution)

@@ -42,10 +42,8 @@ def add_entropies(findings: Findings, record: Record) -> None:
             row for row in cuts if row["entropy"] and len(row["qubits"]) < record.n_qubits
         ]:
             middle = min(known, key=lambda row: abs(2 * len(row["qubits"]) - record.n_qubits))
-            findings.say(
-                f"The second Rényi entropy of qubits {qubit_label(middle['qubits'])} is "
-                f"{middle['entropy']} bits."
-            )
+            part = f"qubit{'s' * (len(middle['qubits']) > 1)} {qubit_label(middle['qubits'])}"
+            findings.say(f"The second Rényi entropy of {part} is {middle['entropy']} bits.")
             caption = "In a separable state, no part has more entropy than the whole."
             findings.chart(
                 "entropy", "Entropy against cut", caption, partial(charts.entropy, sizes, entropies)

@@ -42,16 +42,16 @@ def add_observables(
                 with findings.attempt(label):
                     found[position] = estimator(record, observable)
     labels, values = [named[i][0] for i in found], list(found.values())
-    rows = [{"observable": a, "expectation": b} for a, b in zip(labels, values, strict=True)]
-    findings.add(
-        "observables", "Observables", _SPECIAL.get(record.ensemble, _METHODS[method]), rows
-    )
+    kind = "distilled" if record.ensemble == "replica" else "expectation"
+    title = "Distilled observables" if kind == "distilled" else "Observables"
+    rows = [{"observable": a, kind: b} for a, b in zip(labels, values, strict=True)]
+    findings.add("observables", title, _SPECIAL.get(record.ensemble, _METHODS[method]), rows)
     if len(rows) == 1:
-        findings.say(f"The expectation value of {labels[0]} is {values[0]}.")
+        findings.say(f"The {kind} value of {labels[0]} is {values[0]}.")
     elif rows:
         draw = partial(charts.side_by_side, labels, {"": values})
         if len(rows) > _MOST_DRAWN:
             series = {"": Estimate([e.value for e in values], [e.stderr for e in values])}
-            draw = partial(charts.along_chain, series, "Row of the table", "Expectation value")
-        findings.say(f"{len(rows):,} observables were estimated, and are listed below.")
-        findings.chart("observables", "Observables", "In the order given.", draw)
+            draw = partial(charts.along_chain, series, "Row of the table", f"{kind.title()} value")
+        findings.say(f"The {kind} values of {len(rows):,} observables are listed below.")
+        findings.chart("observables", title, "In the order given.", draw)

@@ -75,9 +75,8 @@ def _add_bell_pairs(findings: Findings, record: Record, questions: Questions) ->
         )
         series = {"": Estimate([e.value for e in each], [e.stderr for e in each])}
         draw = partial(charts.along_chain, series, "Pair", "Fidelity")
-        findings.chart(
-            "bell_pairs", "Fidelity of each pair", "A pair above 1/2 is entangled.", draw
-        )
+        caption = "A separable pair has at most 1/2, though its estimate can lie above by chance."
+        findings.chart("bell_pairs", "Fidelity of each pair", caption, draw)
 
 
 def _add_replicas(findings: Findings, record: Record, questions: Questions) -> None:

@@ -48,7 +48,12 @@ def add_whole_state(
                 findings.certificates["entropy"] = certify_entropy(
                     record, *halves, confidence=questions.confidence
                 )
-    if questions.target is not None and record.ensemble != "replica":
+    if questions.target is not None and record.ensemble == "fewcopy":
+        findings.skip(
+            "The fidelity with your target",
+            "A few-copy test speaks only of the state that it was made for.",
+        )
+    elif questions.target is not None and record.ensemble != "replica":
         with findings.attempt("Fidelity"):
             findings.require_time()
             rows.append(
