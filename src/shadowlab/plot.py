@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+from shadowlab.base.checks import as_flag
 from shadowlab.base.errors import InputError, warn
 from shadowlab.data.record import Record, as_record
 from shadowlab.reporting import depth, entropies, few_copies, noise, parties, whole_state
@@ -18,7 +20,7 @@ def _draw(
 ) -> Any:
     from matplotlib.axes import Axes
 
-    Questions(mitigate=mitigate).checked(as_record(record))
+    record, mitigate = as_record(record), as_flag("mitigate", mitigate)
     if not isinstance(ax, Axes | None):
         raise InputError(
             f"ax must be one Matplotlib axes, as from figure.subplots(), not {type(ax).__name__}."
@@ -71,12 +73,10 @@ def qfi(
 
 def evidence(record: Record, ax: Any = None, *, confidence: float = 0.95) -> Any:
     """How the evidence grows: that of `certify_depth` by betting, or of a few-copy test."""
-    add = (
-        few_copies.add_few_copies if as_record(record).ensemble == "fewcopy" else depth.add_evidence
-    )
-    return _draw(
-        "evidence", ax, record, True, lambda findings, _: add(findings, record, confidence)
-    )
+    steps = [depth.add_depth, depth.add_evidence]
+    if as_record(record).ensemble == "fewcopy":
+        steps = [few_copies.add_few_copies]
+    return _draw("evidence", ax, record, True, *(partial(s, confidence=confidence) for s in steps))
 
 
 def drift(record: Record, ax: Any = None) -> Any:

@@ -18,6 +18,8 @@ from shadowlab.data.observables import (
     TermTable,
     as_observables,
     from_terms,
+    renumbered,
+    traceless,
 )
 from shadowlab.data.packed_paulis import clashes
 from shadowlab.data.settings import Settings, as_local, as_settings
@@ -103,7 +105,7 @@ def shadow_norm(n_qubits: int, observable: Any, *, ensemble: str = "pauli") -> f
     parsed, single = as_observables(observable, n)
     if not single:
         raise InputError("shadow_norm takes one observable, not a list.")
-    compact, width = _compact(parsed[0])
+    compact, width = renumbered(traceless(parsed[0]), parsed[0].qubits), len(parsed[0].qubits)
     weights = np.array(list(compact._terms.values()))
     exact = 1 < len(weights) <= _MOST_EXACT_TERMS and width <= _WIDEST_EXACT
     if is_global:
@@ -185,11 +187,11 @@ def predicted_variance(
 def _variance(
     settings: Settings, codes: Array, observable: Observable, shots: int, state: State | None
 ) -> float:
-    traceless = from_terms((s, w) for s, w in observable._terms.items() if s)
-    if not traceless._terms:
+    varying = traceless(observable)
+    if not varying._terms:
         return 0.0
-    pairs = _Pairs(traceless, settings.n_qubits, alone=state is None)
-    table, means, joint = TermTable.of([traceless]), np.zeros(len(pairs.letters)), 1.0
+    pairs = _Pairs(varying, settings.n_qubits, alone=state is None)
+    table, means, joint = TermTable.of([varying]), np.zeros(len(pairs.letters)), 1.0
     if state is not None:
         means = state._pauli_values(table)
         joint = state.expectation([from_terms([(product, 1.0)]) for product in pairs.products()])
@@ -201,13 +203,6 @@ def _variance(
         match_chances(table, odds := settings._probabilities)
     square = pairs.weights * pairs.shared_gains(odds) @ (apart + (joint - apart) / shots)
     return float((square - (table.weights @ means) ** 2) / len(settings))
-
-
-def _compact(observable: Observable) -> tuple[Observable, int]:
-    """The traceless part, on qubits numbered from 0."""
-    place = {qubit: i for i, qubit in enumerate(observable.qubits)}
-    terms = ((tuple((place[q], b) for q, b in s), w) for s, w in observable._terms.items() if s)
-    return from_terms(terms), len(place)
 
 
 def _spectral_norm(observable: Observable, width: int) -> float:

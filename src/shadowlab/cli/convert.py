@@ -5,9 +5,8 @@ from typing import Annotated
 
 import typer
 
-from shadowlab.base.errors import FileError
 from shadowlab.cli.inputs import CalibrationOption, FileArgument, ReadOptions, read_record
-from shadowlab.cli.output import ForceFlag, destination, notice
+from shadowlab.cli.output import ForceFlag, destination, notice, require_distinct
 from shadowlab.io.export import export, format_for
 
 
@@ -23,8 +22,7 @@ def convert(
     force: ForceFlag = False,
 ) -> None:
     """Read a record in any supported format, and write it in another."""
-    if output.exists() and file.exists() and output.samefile(file):
-        raise FileError(f"{output} is the file being read. Write to another name.")
+    require_distinct(output, file)
     destination(output, force)
     format_for(output, to)
     record, _ = read_record(file, options, calibration)

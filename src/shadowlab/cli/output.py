@@ -23,10 +23,15 @@ HtmlOption = Annotated[
 SeedOption = Annotated[int | None, typer.Option(min=0, help="Seed; fresh randomness by default.")]
 
 
+def require_distinct(path: Path, source: Path) -> None:
+    if path.exists() and source.exists() and path.samefile(source):
+        raise FileError(f"{path} is the file being read. Write to another name.")
+
+
 def page_destination(path: Path, force: bool, source: Path | None = None) -> None:
     """As `destination`, but an earlier report is replaced."""
-    if source is not None and path.exists() and source.exists() and path.samefile(source):
-        raise FileError(f"{path} is the file being read. Write to another name.")
+    if source is not None:
+        require_distinct(path, source)
     destination(path, force or (path.is_file() and os.access(path, os.R_OK) and is_report(path)))
 
 

@@ -14,6 +14,7 @@ from shadowlab.data.observables import (
     as_hermitian,
     as_observables,
     from_terms,
+    renumbered,
 )
 
 
@@ -37,11 +38,7 @@ class Generator(NamedTuple):
         if self.observable is None:
             assert self.dense is not None
             return self.dense
-        renumbered = from_terms(
-            (tuple(sorted((self.qubits.index(qubit), basis) for qubit, basis in string)), weight)
-            for string, weight in self.observable._terms.items()
-        )
-        return renumbered.matrix(len(self.qubits))
+        return renumbered(self.observable, self.qubits).matrix(len(self.qubits))
 
 
 def as_phase_generator(axis: Any, operator: Any, qubits: Qubits | None, n_qubits: int) -> Generator:

@@ -155,6 +155,19 @@ def from_terms(terms: Iterable[tuple[PauliString, float]], width: int | None = N
     return observable
 
 
+def renumbered(observable: Observable, qubits: Sequence[int]) -> Observable:
+    """With each qubit replaced by its position in `qubits`, which must hold them all."""
+    place = {qubit: i for i, qubit in enumerate(qubits)}
+    return from_terms(
+        (tuple(sorted((place[qubit], basis) for qubit, basis in string)), weight)
+        for string, weight in observable._terms.items()
+    )
+
+
+def traceless(observable: Observable) -> Observable:
+    return from_terms((string, weight) for string, weight in observable._terms.items() if string)
+
+
 def parse_pauli(text: str) -> tuple[PauliString, int | None]:
     """The string, and its number of qubits if it has a letter for each."""
     if _SPARSE.fullmatch(text):

@@ -20,6 +20,7 @@ from shadowlab.base.blas import single_threaded_blas
 from shadowlab.base.parallel import ordered_map, worker_count
 from shadowlab.base.types import Array
 from shadowlab.kernels.packed import product_tile, split_rows_of
+from shadowlab.stats.ustatistics import leave_one_out
 
 Corner = tuple[slice, slice]
 
@@ -92,7 +93,9 @@ def commutator_terms(packed: Array, levels: Array, order: int, label: str) -> Ar
         else:
             whole = packed.sum(axis=0, keepdims=True)
             tallies = _total(partial(_square_tallies, packed, whole, levels), corners, label)
-    return np.stack([_averages(tally, q + 2) for q, tally in enumerate(tallies)], axis=1)
+    return np.stack(
+        [leave_one_out(tally[0], tally[1:], q + 2) for q, tally in enumerate(tallies)], axis=1
+    )
 
 
 def weighted_purities(
@@ -102,7 +105,7 @@ def weighted_purities(
     spans = _spans(len(levels), _task_rows(len(levels), len(packed), 0))
     strips = [(packed[:, span], levels[span]) for span in spans]
     tallies = _total(partial(_weighted_tallies, levels, weights), strips, label)
-    return np.stack([_averages(tally, 2) for tally in tallies], axis=1)
+    return np.stack([leave_one_out(tally[0], tally[1:], 2) for tally in tallies], axis=1)
 
 
 def _spans(size: int, rows: int) -> list[slice]:
@@ -112,12 +115,6 @@ def _spans(size: int, rows: int) -> list[slice]:
 def _total(function: Callable[..., Array], tasks: list[Any], label: str) -> Array:
     with single_threaded_blas():
         return np.asarray(sum(ordered_map(function, tasks, total=len(tasks), label=label)))
-
-
-def _averages(tally: Array, copies: int) -> Array:
-    count = len(tally) - 1
-    left_out = (tally[0] - tally[1:]) / float(math.perm(count - 1, copies) or math.nan)
-    return np.append(tally[0] / float(math.perm(count, copies)), left_out)
 
 
 def _square_weights(gaps: Array) -> list[Array]:

@@ -125,7 +125,7 @@ def drift(calibration: Calibration | Record, *, confidence: float = 0.95) -> Dri
     return Drift(
         measured.iterations,
         survival,
-        _pooled(survival),
+        pooled(survival),
         Estimate(np.sqrt(excess), np.sqrt(excess + error) - np.sqrt(excess)),
         read_only(holm(p_values)),
         confidence,
@@ -168,7 +168,7 @@ def gate_and_readout_error(calibrations: Mapping[int, Calibration | Record]) -> 
         )
     layers = tuple(as_count("A number of layers", key) for key in calibrations)
     parts = [
-        _pooled(as_measured(given, "gate_and_readout_error")[0].survival)
+        pooled(as_measured(given, "gate_and_readout_error")[0].survival)
         for given in calibrations.values()
     ]
     if len(widths := sorted({len(part) for part in parts})) > 1:
@@ -202,7 +202,7 @@ def as_measured(given: Any, purpose: str) -> tuple[Calibration, Record]:
             f"{purpose} needs a measured calibration, but this one was given as known numbers. "
             "Pass the record of the all-zero state."
         )
-    mean = _pooled(calibration.survival)
+    mean = pooled(calibration.survival)
     for qubit in np.flatnonzero(mean.value - 0.5 < 3 * mean.stderr)[:1]:
         raise InputError(
             f"{purpose} needs measurements of the all-zero state, but G of qubit {qubit} is "
@@ -223,7 +223,7 @@ def tabulate(title: str, columns: Mapping[str, Iterable[Any]]) -> str:
     return "\n".join([title, *map("   ".join, zip(*padded, strict=True))])
 
 
-def _pooled(survival: Estimate) -> Estimate:
+def pooled(survival: Estimate) -> Estimate:
     error = np.linalg.norm(survival.stderr, axis=0) / len(survival)
     return Estimate(survival.value.mean(axis=0), error)
 

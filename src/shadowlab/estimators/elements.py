@@ -114,7 +114,7 @@ def fidelity_with(view: View, target: Any) -> Estimate:
             'rare ones that carry its fidelity. The error bar allows for that; "global_clifford" '
             "settings suit any target."
         )
-        found = replace(found, stderr=np.maximum(found.stderr, np.sqrt(reach / count)))
+        found = found._at_least(np.sqrt(reach / count))
     rest = _over_shots(diagonal, partial(_population_overlap, born), cost, np.array([0.5]))
     return _joined(_Part(found, reach, count), rest, True)
 

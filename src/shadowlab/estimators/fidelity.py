@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -148,7 +147,7 @@ def widened(estimate: Estimate, view: View) -> Estimate:
         f"fidelity of {view.width} qubits, which needs {need}. The error bar "
         "is widened to what that leaves unknown."
     )
-    return replace(estimate, stderr=np.maximum(estimate.stderr, math.exp(min(excess / 2, 700))))
+    return estimate._at_least(math.exp(min(excess / 2, 700)))
 
 
 def _warn_of_skew(view: View) -> None:

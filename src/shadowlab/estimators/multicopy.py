@@ -10,7 +10,7 @@ from shadowlab.base.checks import as_count, as_numbers, as_parties, read_only, s
 from shadowlab.base.errors import InputError, TooLargeError
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array, Qubits
-from shadowlab.data.observables import as_observables, from_terms
+from shadowlab.data.observables import as_observables, renumbered
 from shadowlab.data.record import Record, as_record
 from shadowlab.estimators.batches import batch_jackknife
 from shadowlab.estimators.density import matrices_of
@@ -191,8 +191,4 @@ def _matrix_in_view(description: Any, view: View) -> Array:
             f"observable acts on qubit {outside[0]}, which is not among the qubits "
             f"{show(list(view.qubits))}. Number its qubits as in the record."
         )
-    moved = (
-        (tuple(sorted((view.qubits.index(qubit), basis) for qubit, basis in string)), factor)
-        for string, factor in observable._terms.items()
-    )
-    return from_terms(moved).matrix(view.width)
+    return renumbered(observable, view.qubits).matrix(view.width)

@@ -122,12 +122,12 @@ def total_correlation(
         1.5
     """
     as_choice("kind", kind, FIDELITIES)
-    return _in_bits(*party_view(record, parties, "total_correlation", mitigate), kind)
+    view, groups = party_view(record, parties, "total_correlation", mitigate)
+    return bits_of(overlap_jackknife(view, groups), kind, view.purpose)
 
 
-def _in_bits(view: View, groups: Partition, kind: str) -> Estimate:
-    bits = partial(correlation_bits, kind)
-    return of_positive(overlap_jackknife(view, groups), bits, view.purpose, _POSITIVE)
+def bits_of(overlaps: Jackknife, kind: str, purpose: str) -> Estimate:
+    return of_positive(overlaps, partial(correlation_bits, kind), purpose, _POSITIVE)
 
 
 def product_distance(
@@ -144,7 +144,11 @@ def product_distance(
         3
     """
     found = overlap_jackknife(*party_view(record, parties, "product_distance", mitigate))
-    return found.map(lambda x: x[:, 1] + x[:, 2:].prod(axis=1) - 2 * x[:, 0]).estimate()
+    return distance_of(found)
+
+
+def distance_of(overlaps: Jackknife) -> Estimate:
+    return overlaps.map(lambda x: x[:, 1] + x[:, 2:].prod(axis=1) - 2 * x[:, 0]).estimate()
 
 
 def pairwise_correlations(
@@ -167,7 +171,8 @@ def pairwise_correlations(
     value, stderr = np.zeros((2, len(groups), len(groups)))
     pairs = list(itertools.combinations(range(len(groups)), 2))
     for i, j in tracked(pairs, total=len(pairs), label=view.purpose):
-        found = _in_bits(view.on(groups[i] + groups[j]), (groups[i], groups[j]), kind)
+        overlaps = overlap_jackknife(view.on(groups[i] + groups[j]), (groups[i], groups[j]))
+        found = bits_of(overlaps, kind, view.purpose)
         value[i, j], stderr[i, j] = found.value, found.stderr
     return Estimate(value + value.T, stderr + stderr.T, dof=found.dof)
 

@@ -9,7 +9,7 @@ import numpy as np
 from shadowlab.base.checks import as_count, as_real
 from shadowlab.base.errors import InputError
 from shadowlab.base.types import Array
-from shadowlab.data.observables import Observable, PauliString, from_terms
+from shadowlab.data.observables import Observable, PauliString, traceless
 from shadowlab.fewcopy.protocol import Test
 from shadowlab.fewcopy.rules import Energy
 from shadowlab.fewcopy.stabilizers import TRUSTED, entanglement_claim
@@ -96,7 +96,7 @@ def energy_test(
             "there is no entanglement gap to use. Prove a higher bound, and give it as "
             "proven_energy."
         )
-    varying = from_terms((string, weight) for string, weight in parsed._terms.items() if string)
+    varying = traceless(parsed)
     variance = _shot_variance(varying)
 
     def chances(t: float) -> tuple[float, float]:

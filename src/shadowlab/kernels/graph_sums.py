@@ -8,6 +8,7 @@ import numpy as np
 
 from shadowlab.base.types import Array
 from shadowlab.kernels.compile import kernel, popcount
+from shadowlab.kernels.pauli_basis import walsh
 from shadowlab.kernels.paulis import (
     add_image,
     bit_of,
@@ -39,19 +40,6 @@ def _mean_sign(words: Array, row: Array) -> float:
     for shot in range(len(words)):
         odd += parity(words[shot], row)
     return 1 - 2 * odd / len(words)
-
-
-@kernel
-def _walsh(values: Array) -> None:
-    step = 1
-    while step < len(values):
-        for base in range(0, len(values), 2 * step):
-            for i in range(base, base + step):
-                values[i], values[i + step] = (
-                    values[i] + values[i + step],
-                    values[i] - values[i + step],
-                )
-        step *= 2
 
 
 @kernel
@@ -149,7 +137,7 @@ def group_sums(
                 row ^= found[changed]
                 sign ^= signs[changed]
                 table[step ^ (step >> 1)] = (1 - sign) * _gain(row, masks, gains)
-            _walsh(table)
+            walsh(table)
             for shot in range(offsets[r], offsets[r + 1]):
                 sums[shot] = table[_syndrome(words[shot], found)]
     return sums
@@ -200,7 +188,7 @@ def measured_strings(
         values, shots = means[r, : 1 << len(found)], offsets[r + 1] - offsets[r]
         for shot in range(offsets[r], offsets[r + 1]):
             values[_syndrome(words[shot], framed)] += 1 / shots
-        _walsh(values)
+        walsh(values)
         row, phase, index = np.zeros(2 * width, np.uint64), 0, 0
         weights[r, 0] = 1
         for step in range(1, len(values)):

@@ -1,5 +1,6 @@
 """Everything that a record can support, chosen from what it holds."""
 
+from shadowlab.data.recognition import DESIGNED_ENSEMBLES
 from shadowlab.data.record import Record
 from shadowlab.estimators.view import LOCAL_ENSEMBLES
 from shadowlab.reporting import protocols
@@ -16,6 +17,7 @@ from shadowlab.reporting.whole_state import add_whole_state
 
 _CORRECTED = (*LOCAL_ENSEMBLES, "biased", "paired")
 _FEW_SETTINGS = 30
+_NOT_BY_SETTING = (*DESIGNED_ENSEMBLES, "fewcopy")
 
 
 def analyze(record: Record, questions: Questions, *, plots: bool = False) -> Findings:
@@ -26,7 +28,7 @@ def analyze(record: Record, questions: Questions, *, plots: bool = False) -> Fin
     is_local = record.ensemble in LOCAL_ENSEMBLES
     if is_local and record.n_qubits > 1:
         add_depth(findings, record, questions.confidence)
-        if plots and "depth" in findings.certificates:
+        if plots:
             add_evidence(findings, record, questions.confidence)
     record = record if mitigate else record.with_calibration(None)
     if questions.observables:
@@ -57,7 +59,7 @@ def analyze(record: Record, questions: Questions, *, plots: bool = False) -> Fin
 
 def _caution_about_few_settings(findings: Findings, record: Record) -> None:
     """The errors of the ensembles left out here come from the shots."""
-    if record.n_settings < _FEW_SETTINGS and record.ensemble not in ("grid", "fixed", "fewcopy"):
+    if record.n_settings < _FEW_SETTINGS and record.ensemble not in _NOT_BY_SETTING:
         caution = (
             f"Do not rely on the error bars: they come from the spread of only "
             f"{counted(record.n_settings, 'setting')}, and can be far too small. Take at least "

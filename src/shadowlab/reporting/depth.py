@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from shadowlab.certificates.certificate import DepthCertificate
 from shadowlab.certificates.depth import certify_depth
 from shadowlab.certificates.evidence import Evidence
 from shadowlab.certificates.hypotheses import Hypothesis, stakes_for
@@ -27,8 +28,11 @@ def add_depth(findings: Findings, record: Record, confidence: float) -> None:
 
 
 def add_evidence(findings: Findings, record: Record, confidence: float) -> None:
+    """Around the depth that `add_depth` found; nothing if that was left out."""
+    if not isinstance(certificate := findings.certificates.get("depth"), DepthCertificate):
+        return
     with findings.attempt("The growth of evidence"):
-        n, depth = record.n_qubits, certify_depth(record, confidence=confidence).depth
+        n, depth = record.n_qubits, certificate.depth
         evidence, stakes = Evidence.of(record, None, "The growth of evidence"), stakes_for(n)
         ends = np.unique(np.linspace(0, record.n_settings, _POINTS + 1).astype(int))
         spans = map(slice, ends, ends[1:])

@@ -1,5 +1,6 @@
 """What a record holds, before anything is estimated."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,16 @@ def summary(description: dict[str, Any]) -> str:
     if description["n_iterations"] > 1:
         text += f", in {description['n_iterations']:,} iterations"
     return text + (", with a calibration." if description["calibrated"] else ".")
+
+
+def metadata_texts(description: dict[str, Any], longest: int) -> dict[str, str]:
+    """Each entry as text, cut to a length; but not the reader's notes, which are shown apart."""
+    texts = {
+        key: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        for key, value in description["metadata"].items()
+        if key != "notes" or not isinstance(value, list)
+    }
+    return {key: text[:longest] + "…" * (len(text) > longest) for key, text in texts.items()}
 
 
 def printable(text: str) -> str:

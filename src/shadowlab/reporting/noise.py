@@ -3,11 +3,9 @@
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from shadowlab.data.record import Record
 from shadowlab.estimators.crosstalk import crosstalk
-from shadowlab.estimators.diagnostics import Drift, drift
+from shadowlab.estimators.diagnostics import Drift, drift, pooled
 from shadowlab.estimators.purity import purity
 from shadowlab.reporting import charts
 from shadowlab.reporting.findings import Findings, qubit_label
@@ -23,11 +21,10 @@ def add_calibration(findings: Findings, record: Record, confidence: float, used:
         if used
         else "The record has a calibration, but readout is not corrected."
     )
-    survival, measured = calibration.survival, calibration.record is not None
-    count = len(survival)
-    means = Estimate(survival.value.mean(0), np.linalg.norm(survival.stderr, axis=0) / count)
+    means, measured = pooled(calibration.survival), calibration.record is not None
     rows: list[dict[str, Any]] = [{"qubit": q, "survival": mean} for q, mean in enumerate(means)]
-    if measured and count > 1 and (found := add_drift(findings, record, confidence)):
+    repeated = measured and len(calibration.iterations) > 1
+    if repeated and (found := add_drift(findings, record, confidence)):
         for qubit, row in enumerate(rows):
             row |= {"spread": found.spread[qubit], "drifts": qubit in found.detected}
     findings.add(

@@ -3,7 +3,6 @@
 import base64
 import html
 import io
-import json
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -15,7 +14,7 @@ from shadowlab.data.observables import as_observables
 from shadowlab.data.record import Record, as_record
 from shadowlab.io.record_file import checksum
 from shadowlab.reporting.analysis import analyze
-from shadowlab.reporting.description import printable, summary
+from shadowlab.reporting.description import metadata_texts, printable, summary
 from shadowlab.reporting.findings import CERTIFICATE_TITLES, Chart, Findings, cell_text
 from shadowlab.reporting.questions import DEFAULT_BUDGET, Questions, state_width
 
@@ -119,20 +118,13 @@ def page_of(findings: Findings, record: Record, title: str) -> Report:
         lstrip_blocks=True,
     )
     keys = sorted(findings.charts, key=lambda key: _ORDER.index(key) if key in _ORDER else 0)
-    metadata = {
-        key: (value if isinstance(value, str) else json.dumps(value, ensure_ascii=False))
-        for key, value in findings.record["metadata"].items()
-        if key != "notes" or not isinstance(value, list)
-    }
     text = environment.from_string(source).render(
         title=title,
         description=summary(findings.record),
         findings=findings,
         titles=CERTIFICATE_TITLES,
         charts=[(findings.charts[key], _image(findings.charts[key])) for key in keys],
-        metadata={
-            k: v[:_LONGEST_VALUE] + "…" * (len(v) > _LONGEST_VALUE) for k, v in metadata.items()
-        },
+        metadata=metadata_texts(findings.record, _LONGEST_VALUE),
         cell=cell_text,
         version=__version__,
         checksum=checksum(record),

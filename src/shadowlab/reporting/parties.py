@@ -28,17 +28,18 @@ def add_parties(
 ) -> None:
     rows: list[dict[str, Any]] = []
     with findings.attempt("Total correlation"):
-        for name, estimator in (
-            ("correlation overlap", found.correlation_overlap),
-            ("total correlation (bits)", found.total_correlation),
-            ("squared distance to the product", found.product_distance),
-        ):
-            rows.append({"quantity": name, "estimate": estimator(record, parties)})
-            findings.require_time()
-    if len(rows) > 1:
-        findings.say(
-            f"The parties {_label(parties)} have a total correlation of {rows[1]['estimate']} bits."
-        )
+        view, groups = found.party_view(record, parties, "correlation_overlap", mitigate=True)
+        overlaps = found.overlap_jackknife(view, groups)
+        bits = found.bits_of(overlaps, "geometric", "total_correlation")
+        rows += [
+            {"quantity": "correlation overlap", "estimate": overlaps.estimate()[0]},
+            {"quantity": "total correlation (bits)", "estimate": bits},
+            {
+                "quantity": "squared distance to the product",
+                "estimate": found.distance_of(overlaps),
+            },
+        ]
+        findings.say(f"The parties {_label(parties)} have a total correlation of {bits} bits.")
     if len(parties) > 2:
         with findings.attempt("Genuine correlation"):
             findings.require_time()

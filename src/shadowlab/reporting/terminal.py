@@ -1,6 +1,5 @@
 """Findings as tables in a terminal."""
 
-import json
 from typing import Any
 
 from rich import box
@@ -8,7 +7,7 @@ from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from shadowlab.reporting.description import printable, summary
+from shadowlab.reporting.description import metadata_texts, printable, summary
 from shadowlab.reporting.findings import CERTIFICATE_TITLES, Findings, Table, cell_text
 
 _LONGEST_VALUE = 200
@@ -21,11 +20,8 @@ def literal(text: str, style: str = "") -> Text:
 
 def print_description(console: Console, description: dict[str, Any]) -> None:
     console.print(literal(summary(description), "bold"))
-    for key, value in description["metadata"].items():
-        if key != "notes" or not isinstance(value, list):
-            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-            cut = text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + "…"
-            console.print(literal(f"  {key}: {cut}"))
+    for key, text in metadata_texts(description, _LONGEST_VALUE).items():
+        console.print(literal(f"  {key}: {text}"))
 
 
 def print_table(console: Console, table: Table) -> None:

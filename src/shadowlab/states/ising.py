@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from shadowlab.base.checks import as_count, as_real, show
+from shadowlab.base.checks import as_count, as_flag, as_real, show
 from shadowlab.base.errors import InputError, TooLargeError
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array
@@ -109,11 +109,10 @@ def ising_angles(n_qubits: int, depth: int, *, field: float = 1.0, ring: bool = 
 
 
 def _as_chain(n_qubits: Any, field: Any, ring: Any) -> tuple[int, float, bool]:
-    if not isinstance(ring, bool | np.bool_):
-        raise InputError(f"ring must be True or False, but is {show(ring)}.")
+    ring = as_flag("ring", ring)
     if as_real("field", field) <= 0:
         raise InputError(f"field must be above 0, but is {show(field)}. The limit at 0 is ghz(n).")
-    return as_count("n_qubits", n_qubits, minimum=2), float(field), bool(ring)
+    return as_count("n_qubits", n_qubits, minimum=2), float(field), ring
 
 
 def _bond_sums(n: int, ring: bool) -> Array:
