@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.stats import binom
@@ -38,6 +40,28 @@ def test_no_method_is_fooled_more_often_than_it_may_be(name, ensemble):
     print(name, ensemble, fooled / 1000, ever / 1000)
     assert fooled.max() <= 200
     assert 0 < ever <= 200
+
+
+@pytest.mark.parametrize("ensemble", ["haar", "pauli"])
+@pytest.mark.parametrize(
+    ("certify", "state", "bound"),
+    [
+        (sl.certify_beyond_w, sl.states.w(4), sl.bounds.w_class(4)),
+        (
+            partial(sl.certify_inseparability, parts=3),
+            SATURATING["Bell × Bell × GHZ"][0],
+            sl.bounds.separable(7, 3),
+        ),
+    ],
+)
+def test_a_class_is_rarely_ruled_out_for_the_state_on_its_bound(certify, state, bound, ensemble):
+    assert state.correlation_moment() == pytest.approx(float(bound))
+    fooled = [
+        [certify(record, confidence=0.8, method=method).certified for method in METHODS]
+        for record in runs(state, ensemble, 25, 40, 1000)
+    ]
+    print(np.mean(fooled, axis=0))
+    assert 0 < np.sum(fooled, axis=0).max() <= 200
 
 
 def test_wealth_is_the_average_of_plain_products():
