@@ -58,7 +58,7 @@ def has_exact_model(s):
 
 def misfit_too_low(state, s):
     """No prediction of held-out data beats shot noise, but one that has seen them does."""
-    return True, state.fit.misfit < 1 - 2 * state.fit.misfit_error
+    return True, state.fit.misfit < 1 - 2 * state.fit.misfit_stderr
 
 
 def _claims(variant, topic, call):

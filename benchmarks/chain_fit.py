@@ -58,7 +58,7 @@ def ten_ions():
     record = sl.load(IONS / "quench_1ms.npz")
     for name, bond in ("chain", "auto"), ("dense", None):
         fit = sl.fit_state(record, bond_dimension=bond).fit
-        print(f"Ten ions, {name}: held-out misfit {fit.misfit:.3f} ± {fit.misfit_error:.3f}")
+        print(f"Ten ions, {name}: held-out misfit {fit.misfit:.3f} ± {fit.misfit_stderr:.3f}")
 
 
 def run():

@@ -22,8 +22,9 @@ from shadowlab.estimators.total_correlation import CutEstimate
 from shadowlab.fewcopy.protocol import FewCopySettings
 from shadowlab.fewcopy.scoring import FidelityCertificate, Progress
 from shadowlab.interop.chain_check import ChainCheck
-from shadowlab.interop.qiskit_sampler import QiskitDevice
+from shadowlab.interop.qiskit_sampler import QiskitDevice, QueuedQiskitDevice
 from shadowlab.interop.runner import Submission
+from shadowlab.process.fitted import FittedChannel
 from shadowlab.process.settings import ProcessSettings
 from shadowlab.replica.settings import ReplicaSettings
 from shadowlab.reporting.page import Report
@@ -41,14 +42,16 @@ RETURNED = (
     Drift,
     EnergyPlan,
     FactorizedEstimate,
+    FewCopySettings,
     FidelityCertificate,
+    FittedChannel,
     GateAndReadoutError,
     LayeredSettings,
     MedianPlan,
     ProcessSettings,
     Progress,
     QiskitDevice,
-    FewCopySettings,
+    QueuedQiskitDevice,
     ReplicaSettings,
     Report,
     StateFit,
@@ -56,7 +59,15 @@ RETURNED = (
     SubsystemEstimates,
 )
 # Users call these classes. The others come from functions, so their arguments are private.
-CONSTRUCTED = (sl.Certificate, sl.DepthTest, sl.Estimate, sl.Observable, sl.fewcopy.Run)
+CONSTRUCTED = (
+    sl.Certificate,
+    sl.DepthTest,
+    sl.Estimate,
+    sl.MatrixProductOperator,
+    sl.Observable,
+    sl.Series,
+    sl.fewcopy.Run,
+)
 
 
 def namespaces():

@@ -1,11 +1,15 @@
 """What has been released stays."""
 
+import importlib
 import inspect
+import pkgutil
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import shadowlab
+from shadowlab.certificates.neighbours import ClusterCertificate
 from tests import public_api
 
 ROOT = Path(__file__).parents[1]
@@ -25,6 +29,29 @@ def test_every_returned_class_is_listed():
         function = getattr(value, "fget", value)
         annotation = str(getattr(function, "__annotations__", {}).get("return", ""))
         assert set(re.findall(r"\b[A-Z]\w+", annotation)) <= listed | NOT_OUR_CLASSES, name
+
+
+def test_unlisted_subclasses_add_no_public_member():
+    """A function that promises `Settings` or a `State` returns one of these."""
+    for module in pkgutil.walk_packages(shadowlab.__path__, "shadowlab."):
+        if not module.name.endswith("__main__"):
+            importlib.import_module(module.name)
+    listed = {x for x in public_api.public_objects().values() if inspect.isclass(x)}
+    kinds = [kind for kind in listed if not issubclass(kind, Exception)]
+    for kind in kinds:
+        kinds += kind.__subclasses__()
+    leaks = {
+        kind.__name__: added
+        for kind in set(kinds) - listed - {ClusterCertificate}  # only a report's JSON shows it
+        if kind.__module__.startswith("shadowlab.")
+        if (added := public_names(kind).difference(*map(public_names, listed & {*kind.__mro__})))
+    }
+    assert not leaks
+
+
+def public_names(kind):
+    fields = (name for base in kind.__mro__ for name in inspect.get_annotations(base))
+    return {name for name in (*dir(kind), *fields) if not name.startswith("_")}
 
 
 def test_links_in_the_manual_lead_somewhere():

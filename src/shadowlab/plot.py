@@ -96,7 +96,7 @@ def _draw_calibration(
     return _draw(key, ax, record, ReportOptions(), step)
 
 
-def estimate(found: Estimate, ax: Any = None, *, label: str | None = None) -> Any:
+def estimate(estimates: Estimate, ax: Any = None, *, label: str | None = None) -> Any:
     """Any array of estimates with its errors, against its first axis, as from `Series.map`.
 
     Each entry of the further axes is a line. The estimate's own labels name the axes and lines.
@@ -114,18 +114,22 @@ def estimate(found: Estimate, ax: Any = None, *, label: str | None = None) -> An
         ('t', 'Purity')
     """
     _check_axes(ax)
-    if not isinstance(found, Estimate) or not found.shape or not found.value.size:
-        raise InputError(f"Expected an array Estimate, as from series.map, but got {show(found)}.")
-    if np.iscomplexobj(found.value):
+    if not isinstance(estimates, Estimate) or not estimates.shape or not estimates.value.size:
+        raise InputError(
+            f"Expected an array Estimate, as from series.map, but got {show(estimates)}."
+        )
+    if np.iscomplexobj(estimates.value):
         raise InputError("A complex estimate cannot be drawn. Take its real or imaginary part.")
-    first, *others = axes_of(found)
+    first, *others = axes_of(estimates)
     texts = [value_texts([_position(each) for each in axis.labels]) for axis in others]
     lines = []
-    for index in np.ndindex(found.shape[1:]):
+    for index in np.ndindex(estimates.shape[1:]):
         parts = [str(label)] * (label is not None) + [texts[k][i] for k, i in enumerate(index)]
-        lines.append((", ".join(parts), [found[(row, *index)] for row in range(len(found))]))
+        lines.append(
+            (", ".join(parts), [estimates[(row, *index)] for row in range(len(estimates))])
+        )
     places = [_position(each) for each in first.labels]
-    ylabel = charts.quantity_title(label_of(found))
+    ylabel = charts.quantity_title(label_of(estimates))
     legend = ", ".join(axis.name for axis in others)
     return _drawn(partial(charts.against, first.name, places, lines, ylabel, legend), ax)
 

@@ -225,7 +225,7 @@ PREPARED = unitary_of(PREPARATION, 2)[:, :1] @ unitary_of(PREPARATION, 2)[:, :1]
 @pytest.mark.parametrize("name", RUNNABLE)
 def test_every_sdk_runs_it(name, make):
     settings = for_shots(some_settings(name), 1500)._take(slice(0, 3))
-    record = sl.hardware.run(make().preparing(PREPARATION), settings, shots=1500)
+    record = sl.hardware.run(make()._preparing(PREPARATION), settings, shots=1500)
     if offers(name, Offers.PROCESS):
         assert follows(record, process_table([unitary_of(PREPARATION, 2)], settings))
     else:

@@ -136,7 +136,7 @@ def test_calibration_sees_the_readout_noise_of_the_measured_qubits():
     device = sl.hardware.braket_device(Circuit().x(5).x(1), simulator, qubits=[5, 1])
     assert is_sample_of(device(ZZ, 500), [[0, 0.25, 0, 0.75]])
     assert is_sample_of(device.zero_state()(ZZ, 500), [[0.75, 0, 0.25, 0]])
-    assert is_sample_of(device.preparing([Gate("x", (1,))])(ZZ, 500), [[0, 0.75, 0, 0.25]])
+    assert is_sample_of(device._preparing([Gate("x", (1,))])(ZZ, 500), [[0, 0.75, 0, 0.25]])
     settings = sl.replica.random_settings(2, 1, circuit="feed_forward", seed=1)
     with pytest.raises(sl.ShadowlabError, match="feed-forward"):
         sl.hardware.braket_device(Circuit(), simulator, qubits=range(4))(settings, 1)

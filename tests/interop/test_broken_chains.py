@@ -25,7 +25,7 @@ class Lab:
     def describe(self):
         return {"physical_qubits": list(range(self.n))}
 
-    def preparing(self, gates):
+    def _preparing(self, gates):
         return Lab(self.n, self.turn, self.read, self.order, gates)
 
     def __call__(self, settings, shots):

@@ -81,7 +81,7 @@ def test_circuits_that_agree_on_zeros_alone_are_other_processes():
         for circuit in (idle, QuantumCircuit(3))
     )
     assert qiskit_circuits.same_outcomes(first.circuit, second.circuit)
-    assert not qiskit_circuits.same_outcomes(*(d.with_inputs().circuit for d in (first, second)))
+    assert not qiskit_circuits.same_outcomes(*(d._with_inputs().circuit for d in (first, second)))
 
 
 def test_the_transpiler_borrows_no_input_as_a_clean_ancilla():

@@ -213,10 +213,10 @@ def test_a_circuit_transpiled_another_way_is_recognised():
 
     first, second = device(complex_state(), [0, 1, 2]), device(complex_state(), [4, 2, 3])
     assert first.fingerprint() != second.fingerprint()
-    assert second.prepares_same(first.snapshot())
-    assert not device(other, [0, 1, 2]).prepares_same(first.snapshot())
+    assert second._prepares_same(first.snapshot())
+    assert not device(other, [0, 1, 2])._prepares_same(first.snapshot())
     stored, backend.name = first.snapshot(), "another"
-    assert not second.prepares_same(stored)
+    assert not second._prepares_same(stored)
 
 
 def test_the_record_holds_the_coupling_of_the_measured_qubits():

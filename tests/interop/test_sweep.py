@@ -89,8 +89,8 @@ def test_unknown_and_unbound_parameters_are_named(make):
 
 
 def test_a_circuit_without_the_parameter_is_not_run_as_if_swept():
-    device = qiskit().bound("theta", 0.3)
-    for closed in (device, cirq().bound("theta", 0.3), lambda settings, shots: None):
+    device = qiskit()._bound("theta", 0.3)
+    for closed in (device, cirq()._bound("theta", 0.3), lambda settings, shots: None):
         with pytest.raises(InputError, match="no parameter 'theta'"):
             run(closed, SETTINGS, shots=1, sweep={"theta": ANGLES})
 
@@ -109,7 +109,7 @@ def test_all_values_share_one_compiled_circuit():
     circuit, theta = qk.QuantumCircuit(2), qk.circuit.Parameter("theta")
     circuit.rxx(theta, 0, 1)
     device = sl.hardware.qiskit_device(circuit, backend)
-    idle, busy = (device.bound("theta", value) for value in (0, 1))
+    idle, busy = (device._bound("theta", value) for value in (0, 1))
     assert idle.circuit.count_ops() == busy.circuit.count_ops()
     assert idle.physical_qubits == busy.physical_qubits
     series = run(device, SETTINGS, shots=500, sweep={theta: [0, np.pi]})
@@ -166,7 +166,7 @@ def test_every_value_is_queued_before_any_is_awaited():
         def __call__(self, settings, shots):
             raise AssertionError
 
-        def bound(self, name, value):
+        def _bound(self, name, value):
             return Queue(value)
 
         def submit(self, settings, shots):

@@ -198,7 +198,7 @@ def test_bad_arguments_are_refused():
 def test_ten_ions_are_explained_as_well_as_by_the_dense_fit():
     record = sl.load(ref.public_data("brydges2019/quench_1ms.npz"))
     chain, dense = (sl.fit_state(record, bond_dimension=bond).fit for bond in (4, None))
-    assert chain.misfit < dense.misfit + dense.misfit_error
+    assert chain.misfit < dense.misfit + dense.misfit_stderr
 
 
 @pytest.mark.filterwarnings("ignore::shadowlab.ShadowlabWarning")

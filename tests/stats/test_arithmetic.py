@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import shadowlab as sl
 from shadowlab.data.record import assemble
-from shadowlab.ensembles.unrecorded import UnrecordedSettings
+from shadowlab.ensembles.unrecorded import unrecorded_settings
 from shadowlab.sampling import provenance
 from shadowlab.stats.combining import together
 from shadowlab.stats.derivatives import DERIVATIVES
@@ -276,7 +276,7 @@ def test_a_plan_is_known_after_cuts(ensemble, tmp_path):
 
 def test_unrecorded_settings_may_have_been_shared():
     shots = [measured(seed=seed)._shots for seed in (1, 2)]
-    runs = [assemble(UnrecordedSettings.of(3, 270, own.words), own) for own in shots]
+    runs = [assemble(unrecorded_settings(3, 270, own.words), own) for own in shots]
     assert_worst_case(*map(sl.purity, runs))
 
 

@@ -49,7 +49,10 @@ def circuits(
         str | None, typer.Option(help="For a routed process: where those qubits start.")
     ] = None,
     distinct: Annotated[
-        bool, typer.Option(help="For fixed settings: write a circuit that repeats only once.")
+        bool,
+        typer.Option(
+            "--distinct", help="For fixed settings: write a circuit that repeats only once."
+        ),
     ] = False,
     force: ForceFlag = False,
 ) -> None:

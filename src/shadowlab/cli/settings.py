@@ -84,7 +84,10 @@ def settings(
         int | None, typer.Option(help="With --hamiltonian: the shots of all settings together.")
     ] = None,
     entangling: Annotated[
-        bool, typer.Option(help="With --hamiltonian: measure groups through Clifford circuits.")
+        bool,
+        typer.Option(
+            "--entangling", help="With --hamiltonian: measure groups through Clifford circuits."
+        ),
     ] = False,
     guess: Annotated[
         str | None, typer.Option(help=f"With --hamiltonian, a state near yours: {STATE_HELP}")
@@ -96,7 +99,10 @@ def settings(
         Path | None, typer.Option(help="With --hamiltonian: an earlier record of the same state.")
     ] = None,
     process: Annotated[
-        bool, typer.Option(help="Measure a gate or circuit: each setting also has an input.")
+        bool,
+        typer.Option(
+            "--process", help="Measure a gate or circuit: each setting also has an input."
+        ),
     ] = False,
     inputs: Annotated[
         int | None,

@@ -40,11 +40,11 @@ LARGEST_QUDIT = 2**31 - 1  # a product of two levels has to fit 63 bits
 
 @dataclass(frozen=True, eq=False, repr=False)
 class UnbiasedSettings(Settings):
-    """`_labels` (settings, words) number the bases; where `diagonal` is set, the label is 0."""
+    """`_labels` (settings, words) number the bases; where `_diagonal` is set, the label is 0."""
 
     _dimension: int
     _labels: Array
-    diagonal: Array
+    _diagonal: Array
     ensemble: str = "mub"
 
     @property
@@ -64,7 +64,7 @@ class UnbiasedSettings(Settings):
         return (tuple(range(self.n_qubits)),)
 
     def _take(self, rows: slice | Array) -> Self:
-        return replace(self, _labels=self._labels[rows], diagonal=self.diagonal[rows])
+        return replace(self, _labels=self._labels[rows], _diagonal=self._diagonal[rows])
 
     def _restrict(self, qubits: Sequence[int]) -> Self:
         if list(qubits) != list(range(self.n_qubits)):
@@ -76,14 +76,14 @@ class UnbiasedSettings(Settings):
         if len(parts) <= len(others) or any(part.dimension != self.dimension for part in parts):
             raise InputError('Cannot join "mub" settings of different dimensions.')
         labels = np.concatenate([part._labels for part in parts])
-        return replace(self, _labels=labels, diagonal=np.concatenate([p.diagonal for p in parts]))
+        return replace(self, _labels=labels, _diagonal=np.concatenate([p._diagonal for p in parts]))
 
     def _measures_same(self, other: Settings) -> bool:
         return (
             isinstance(other, UnbiasedSettings)
             and self.dimension == other.dimension
             and np.array_equal(self._labels, other._labels)
-            and np.array_equal(self.diagonal, other.diagonal)
+            and np.array_equal(self._diagonal, other._diagonal)
         )
 
 
@@ -96,10 +96,10 @@ class QubitBases(UnbiasedSettings, GraphSettings):
     def _graphs(self) -> Graphs:
         n = self.n_qubits
         taps = pack(np.array([[irreducible_polynomial(n) >> i & 1 for i in range(n)]], np.uint8))
-        hadamards = pack(np.ones((1, n), np.uint8)) * self.diagonal[:, None]
+        hadamards = pack(np.ones((1, n), np.uint8)) * self._diagonal[:, None]
         return Graphs(hadamards, hankel_graphs(np.ascontiguousarray(self._labels), taps[0], n))
 
-    def coherences(self, levels: Array, pairs: Array, words: Array, offsets: Array) -> Array:
+    def _coherences(self, levels: Array, pairs: Array, words: Array, offsets: Array) -> Array:
         forms = quadratic_forms(self._graphs().edges, levels)
         masks, which = np.unique(
             levels[pairs[:, 0]] ^ levels[pairs[:, 1]], axis=0, return_inverse=True
@@ -126,7 +126,7 @@ class QuditBases(UnbiasedSettings):
         )
         return chirps
 
-    def coherences(self, levels: Array, pairs: Array, words: Array, offsets: Array) -> Array:
+    def _coherences(self, levels: Array, pairs: Array, words: Array, offsets: Array) -> Array:
         numbers, (rows, columns) = self._numbers(levels), pairs.T
         steps, which = np.unique(
             (numbers[rows] - numbers[columns]) % self.dimension, return_inverse=True
@@ -141,7 +141,7 @@ class QuditBases(UnbiasedSettings):
     def _unitary(self, row: int) -> Array:
         d = self.dimension
         require_memory(64 * d**2, f"A matrix of dimension {d:,}", "Use a smaller qudit.")
-        if self.diagonal[row]:
+        if self._diagonal[row]:
             return np.eye(d, dtype=complex)
         phases = self._take(slice(row, row + 1))._chirps(np.arange(d))[0].conj()
         return np.fft.fft(np.diag(phases), axis=0, norm="ortho")
@@ -219,7 +219,7 @@ def _arrays(settings: UnbiasedSettings) -> Content:
     return {
         "dimension": np.array(power, np.int64),
         "labels": settings._labels,
-        "diagonal": settings.diagonal.view(np.uint8),
+        "diagonal": settings._diagonal.view(np.uint8),
     }
 
 
@@ -264,7 +264,7 @@ def _from_qudit(vectors: Array, settings: QuditBases, offsets: Array, rng: Any) 
     chirps = settings._chirps(np.arange(d)).conj()
     for vector in vectors:
         turned = np.fft.fft(chirps * vector, norm="ortho")
-        weights[:, :d] += np.abs(np.where(settings.diagonal[:, None], vector, turned)) ** 2
+        weights[:, :d] += np.abs(np.where(settings._diagonal[:, None], vector, turned)) ** 2
     return drawn_from_tables(weights, offsets, rng)
 
 

@@ -28,12 +28,6 @@ class UnrecordedSettings(Settings):
     _names: Array
     ensemble: str = "unrecorded"
 
-    @classmethod
-    def of(cls, n_qubits: int, count: int, outcomes: Array) -> Self:
-        """The run is named after its packed outcomes, so that one file always reads alike."""
-        run = int.from_bytes(hashlib.sha256(outcomes.tobytes()).digest()[:7])
-        return cls(n_qubits, np.c_[np.full(count, run), np.arange(count)].astype(np.int64))
-
     @property
     def n_settings(self) -> int:
         return len(self._names)
@@ -71,6 +65,14 @@ class UnrecordedSettings(Settings):
 
 def _refuse(*_: Any) -> NoReturn:
     raise InputError('"unrecorded" settings have no axes, so they cannot be run or simulated.')
+
+
+def unrecorded_settings(n_qubits: int, count: int, outcomes: Array) -> UnrecordedSettings:
+    """The run is named after its packed outcomes, so that one file always reads alike."""
+    run = int.from_bytes(hashlib.sha256(outcomes.tobytes()).digest()[:7])
+    return UnrecordedSettings(
+        n_qubits, np.c_[np.full(count, run), np.arange(count)].astype(np.int64)
+    )
 
 
 def _arrays(settings: UnrecordedSettings) -> Content:

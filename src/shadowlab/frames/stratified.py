@@ -43,15 +43,16 @@ class UnbiasedBases(Protocol):
     """What this frame needs of the settings."""
 
     @property
-    def diagonal(self) -> Array:
+    def _diagonal(self) -> Array:
         """(settings,): which are the computational basis."""
 
-    def coherences(self, levels: Array, pairs: Array, words: Array, offsets: Array) -> Array:
+    def _coherences(self, levels: Array, pairs: Array, words: Array, offsets: Array) -> Array:
         """(settings, pairs): the mean over shots of α_i α_j*, for rows i, j of packed `levels`."""
 
 
-def unbiased_bases(settings: Settings) -> UnbiasedBases:
-    return cast(UnbiasedBases, settings)
+def is_diagonal(settings: Settings) -> Array:
+    """(settings,): whether each is the computational basis."""
+    return cast(UnbiasedBases, settings)._diagonal
 
 
 class Stratum(NamedTuple):
@@ -162,7 +163,7 @@ def _where(terms: Terms, kept: Array) -> TermTable:
 
 
 def _coherences(levels: Array, pairs: Array, chunk: Chunk) -> Array:
-    return unbiased_bases(chunk.all_settings).coherences(
+    return cast(UnbiasedBases, chunk.all_settings)._coherences(
         levels, pairs, chunk.all_shots.words, chunk.offsets
     )
 

@@ -99,9 +99,9 @@ class _Braket:
                 f"{self.device.name} chooses the physical qubits of each task itself, so the "
                 "calibration may be of other qubits than those that held the state."
             )
-        return self.preparing([])
+        return self._preparing([])
 
-    def preparing(self, gates: Iterable[Gate]) -> Self:
+    def _preparing(self, gates: Iterable[Gate]) -> Self:
         circuit = self._followed_by(type(self.circuit)(), gates)
         circuit = _with_idle_qubits(circuit, self.qubits, self.limits)
         self.limits.check_circuit(circuit)

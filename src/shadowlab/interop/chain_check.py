@@ -92,7 +92,7 @@ def _with_known_state(device: Any, state: Any, n_qubits: int | None) -> tuple[De
         known = as_state(state, n_qubits)
         strings = [f"{letter}{qubit}" for qubit in range(known.n_qubits) for letter in "XYZ"]
         return device, np.reshape(known.expectation(strings), (-1, 3))
-    if not hasattr(device, "preparing") and not hasattr(device, "zero_state"):
+    if not hasattr(device, "_preparing") and not hasattr(device, "zero_state"):
         raise InputError(
             "This device cannot be told to prepare another state. Give check a device that "
             "prepares a known product state, and name that as state=; in run, give calibration=."
@@ -102,7 +102,7 @@ def _with_known_state(device: Any, state: Any, n_qubits: int | None) -> tuple[De
     if n_qubits is None and not labels:
         raise InputError("This device does not tell how many qubits it measures. Give n_qubits=.")
     n = len(labels) if n_qubits is None else as_count("n_qubits", n_qubits)
-    if not hasattr(device, "preparing"):
+    if not hasattr(device, "_preparing"):
         return device.zero_state(), np.tile([0.0, 0.0, 1.0], (n, 1))
     # All lean towards +Y, so that a conjugation shows, and are spread over half a turn around it,
     # so that no fault takes one qubit's vector to its neighbour's.
@@ -114,7 +114,7 @@ def _with_known_state(device: Any, state: Any, n_qubits: int | None) -> tuple[De
         for qubit in range(n)
         for name, angles in (("ry", theta), ("rz", phi))
     ]
-    return device.preparing(gates), np.stack([x, y, z], axis=1)
+    return device._preparing(gates), np.stack([x, y, z], axis=1)
 
 
 def _mean_outcomes(device: Any, settings: Settings, shots: int) -> Array:

@@ -134,7 +134,7 @@ class _Cirq:
             kind = cirq.S**-1 if gate.name == "sdg" else getattr(cirq, gate.name.upper())
         return kind(*(self.qubits[qubit] for qubit in gate.qubits))
 
-    def preparing(self, gates: Iterable[Gate]) -> "_Cirq":
+    def _preparing(self, gates: Iterable[Gate]) -> "_Cirq":
         return replace(self, circuit=type(self.circuit)(map(self._operation, gates)))
 
     def zero_state(self) -> "_Cirq":

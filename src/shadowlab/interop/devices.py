@@ -8,10 +8,6 @@ the settings of a process it first prepares `settings.inputs`.
 A device may also have these methods; the runner uses each one that it finds.
 
 - `zero_state()`: the device that measures the all-zero state on the same physical qubits.
-- `preparing(gates)`: the same after these one-qubit `Gate`s, whose qubits are numbered as the
-  record's columns. `check` uses it.
-- `with_inputs()`: the device for the settings of a process, if that is another. It is asked first,
-  so that the calibration and the checkpoint follow it.
 - `fingerprint()`: text that changes with the circuit and the qubits, but not from one process to
   the next, so that the checkpoint of another experiment is refused.
 - `describe()`: a dict for the record's metadata.
@@ -20,12 +16,19 @@ A device may also have these methods; the runner uses each one that it finds.
 - `for_job(number)`: the device for that job of a run; a seeded simulator gives each its own stream.
 - `snapshot()` and `restored(snapshot)`, together: bytes that the checkpoint keeps, such as a
   compiled circuit, and the device that goes on with them after a restart.
-- `prepares_same(snapshot)`: whether a snapshot is of this experiment under another fingerprint.
 - `submit(settings, shots)` and `collect(job_id)`, together: start a job and return its id as text;
   wait for that job and return its outcomes, in this process or another.
-- `bound(name, value)`: the device for one value of a sweep. Without it, a sweep calls
+
+The adapters of this folder have some more, which are not public.
+
+- `_preparing(gates)`: the device that measures the all-zero state after these one-qubit `Gate`s,
+  whose qubits are numbered as the record's columns. `check` uses it.
+- `_with_inputs()`: the device for the settings of a process, if that is another. It is asked
+  first, so that the calibration and the checkpoint follow it.
+- `_prepares_same(snapshot)`: whether a snapshot is of this experiment under another fingerprint.
+- `_bound(name, value)`: the device for one value of a sweep. Without it, a sweep calls
   `device(settings, shots, name=value)`.
-- `unbound_parameters()`: the names of the parameters that have no value yet.
+- `_unbound_parameters()`: the names of the parameters that have no value yet.
 """
 
 from collections.abc import Iterator, Sequence
@@ -58,7 +61,7 @@ def as_device(name: str, device: Any, *, may_be_unbound: bool = False) -> Device
             f"{name} must be a callable (settings, shots) that returns bits, but is "
             f"{show(device)}. For a circuit, make one with an adapter such as qiskit_device."
         )
-    if not may_be_unbound and (names := ask(device, "unbound_parameters")):
+    if not may_be_unbound and (names := ask(device, "_unbound_parameters")):
         refuse_unbound(names)
     checked: Device = device
     return checked

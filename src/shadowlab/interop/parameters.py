@@ -12,7 +12,7 @@ from shadowlab.data.settings import Settings
 from shadowlab.interop.devices import Adapter, Device, ask, fingerprint_of, refuse_unbound
 
 # The optional methods of a device that do not depend on the state that it prepares.
-_OF_ANY_STATE = ("zero_state", "preparing", "describe", "max_settings", "check_settings")
+_OF_ANY_STATE = ("zero_state", "_preparing", "describe", "max_settings", "check_settings")
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,10 +28,10 @@ class Unbound:
     def zero_state(self) -> NoReturn:
         refuse_unbound(self.names)
 
-    def unbound_parameters(self) -> tuple[str, ...]:
+    def _unbound_parameters(self) -> tuple[str, ...]:
         return self.names
 
-    def bound(self, name: str, value: Any) -> Adapter:
+    def _bound(self, name: str, value: Any) -> Adapter:
         return self.make(value)
 
     def __repr__(self) -> str:
@@ -54,10 +54,10 @@ def required_arguments(function: Callable[..., Any]) -> tuple[str, ...]:
 
 def binder(device: Any, name: str) -> Callable[[Any], Device]:
     """What gives the device for one value. Refuses a name that is unknown, or not the only one."""
-    if callable(getattr(device, "bound", None)):
-        if (names := ask(device, "unbound_parameters")) is not None:
+    if callable(getattr(device, "_bound", None)):
+        if (names := ask(device, "_unbound_parameters")) is not None:
             _require_only(name, names)
-        return lambda value: device.bound(name, value)
+        return lambda value: device._bound(name, value)
     others = required_arguments(device)[2:]
     try:
         inspect.signature(device).bind_partial(None, 0, **{name: 0})

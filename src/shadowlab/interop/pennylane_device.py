@@ -181,7 +181,7 @@ class _PennyLane:
                 "inputs of a process. Write it as gates."
             )
 
-    def preparing(self, gates: Iterable[Gate]) -> "_PennyLane":
+    def _preparing(self, gates: Iterable[Gate]) -> "_PennyLane":
         return replace(self, operations=tuple(_operation(gate, self.wires) for gate in gates))
 
     def zero_state(self) -> "_PennyLane":

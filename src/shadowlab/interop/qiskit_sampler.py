@@ -69,7 +69,7 @@ class QiskitDevice:
         zero = circuits.without_preparation(self.circuit)
         return self._on_same_qubits(zero, [], "zero")
 
-    def preparing(self, gates: Iterable[Gate]) -> Self:
+    def _preparing(self, gates: Iterable[Gate]) -> Self:
         listed = list(gates)
         program = circuits.with_preparation(self.circuit, listed, self._target, self._options)
         return self._on_same_qubits(program, listed, "known")
@@ -87,7 +87,7 @@ class QiskitDevice:
             _unbound=None,
         )
 
-    def with_inputs(self) -> Self:
+    def _with_inputs(self) -> Self:
         """The device for a process, compiled with rotations in front. It may use other qubits."""
         if circuits.input_parameters(self.circuit):
             return self
@@ -97,10 +97,10 @@ class QiskitDevice:
             check_stays_pure(generic.remove_final_measurements(inplace=False))
         return replace(self, circuit=program, _identity=f"inputs {self._identity}")
 
-    def unbound_parameters(self) -> tuple[str, ...]:
+    def _unbound_parameters(self) -> tuple[str, ...]:
         return () if self._unbound is None else tuple(p.name for p in self._unbound.parameters)
 
-    def bound(self, name: str, value: Any) -> Self:
+    def _bound(self, name: str, value: Any) -> Self:
         """The compiled circuit is bound, so that all values have the same qubits and gates."""
         (parameter,), number = self._unbound.parameters, as_real(name, value)
         if _is_statevector_sampler(getattr(self._jobs, "sampler", None)):
@@ -138,7 +138,7 @@ class QiskitDevice:
         """Transpiling again may choose other qubits, once the backend's error rates have moved."""
         return replace(self, circuit=circuits.from_bytes(snapshot))
 
-    def prepares_same(self, snapshot: bytes) -> bool:
+    def _prepares_same(self, snapshot: bytes) -> bool:
         """Whether a checkpoint's circuit is this one, transpiled another way for this backend.
 
         The transpiler is random, so a script that calls it has another fingerprint in each process.
@@ -158,10 +158,10 @@ class QiskitDevice:
 
     def _batches(self, settings: Settings, shots: int) -> list[tuple[list[Any], int]]:
         """What each job is given, and the number of its stream of random numbers."""
-        if names := self.unbound_parameters():
+        if names := self._unbound_parameters():
             refuse_unbound(names)
         size = self.max_settings(shots)
-        device = self.with_inputs() if offers(as_settings(settings), Offers.PROCESS) else self
+        device = self._with_inputs() if offers(as_settings(settings), Offers.PROCESS) else self
         items = circuits.pubs_of(device.circuit, settings, self._target, self._options)
         turn = f"call {next(self._calls)}" if self._job is None else f"job {self._job}"
         digest = hashlib.sha256(f"{self._identity} {turn}".encode())

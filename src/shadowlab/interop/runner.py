@@ -224,7 +224,7 @@ def collect(device: Device, checkpoint: FilePath, *, calibration: Device | None 
         known = stored.request["device"]
         if known.keys() != devices.keys() or not all(
             known[role] == fingerprint_of(each)
-            or (hasattr(each, "prepares_same") and each.prepares_same(folder.snapshot(role)))
+            or (hasattr(each, "_prepares_same") and each._prepares_same(folder.snapshot(role)))
             for role, each in devices.items()
         ):
             raise folder.mismatch("device", "")
@@ -233,7 +233,7 @@ def collect(device: Device, checkpoint: FilePath, *, calibration: Device | None 
 
 def _require_sound_chain(devices: dict[str, Device], n_qubits: int) -> None:
     device, state = devices[STATE], None
-    if not hasattr(device, "preparing") and CALIBRATION in devices:
+    if not hasattr(device, "_preparing") and CALIBRATION in devices:
         device, state = devices[CALIBRATION], zero(n_qubits)
     if not (found := check_chain(device, state=state, n_qubits=n_qubits)):
         raise InputError(f"The run was not started. {found}")
@@ -242,7 +242,7 @@ def _require_sound_chain(devices: dict[str, Device], n_qubits: int) -> None:
 def _devices(device: Any, calibration: Any, settings: Settings) -> dict[str, Device]:
     device = as_device("device", device)
     if offers(settings, Offers.PROCESS):
-        device = ask(device, "with_inputs") or device
+        device = ask(device, "_with_inputs") or device
     devices = {STATE: device}
     if calibration is True and (calibration := ask(device, "zero_state")) is None:
         raise InputError(

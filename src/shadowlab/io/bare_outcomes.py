@@ -6,7 +6,7 @@ from shadowlab.base.errors import FileError, warn
 from shadowlab.base.types import Array
 from shadowlab.data.ensemble import Offers, offers
 from shadowlab.data.settings import Settings
-from shadowlab.ensembles.unrecorded import UnrecordedSettings
+from shadowlab.ensembles.unrecorded import unrecorded_settings
 from shadowlab.io.headers import OUTCOME, SETTING
 from shadowlab.io.table import Table
 from shadowlab.io.table_options import Options
@@ -31,7 +31,7 @@ def unrecorded(
         "checked. Only estimators from pairs of shots apply, and settings that other records share "
         "cannot be recognised."
     )
-    return UnrecordedSettings.of(n_qubits, count, words)
+    return unrecorded_settings(n_qubits, count, words)
 
 
 def check_headerless(table: Table, options: Options) -> None:

@@ -103,7 +103,7 @@ class _Fit:
             rank=None,
             held_out=self.unit,
             misfit=verdict.misfit.ratio,
-            misfit_error=verdict.misfit.error,
+            misfit_stderr=verdict.misfit.error,
             consistent=bool(verdict.passed and is_explained),
             radius=radius,
             determined=radius < DETERMINED_WITHIN,

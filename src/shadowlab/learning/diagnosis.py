@@ -72,7 +72,7 @@ def diagnosed(
         rank=model.rank,
         held_out=held_out,
         misfit=misfit.ratio,
-        misfit_error=misfit.error,
+        misfit_stderr=misfit.error,
         consistent=not misfit_of(whole.tally.counts, prediction).is_significant,
         radius=radius,
         determined=radius < DETERMINED_WITHIN,

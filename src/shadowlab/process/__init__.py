@@ -7,13 +7,11 @@ from shadowlab.process.estimators import (
     transfer_matrix,
     unitarity,
 )
-from shadowlab.process.fitted import FittedChannel
 from shadowlab.process.settings import grid, random_settings
 from shadowlab.process.simulation import simulate
 from shadowlab.process.tomography import fit
 
 __all__ = [
-    "FittedChannel",
     "average_gate_fidelity",
     "expectation",
     "fidelity",

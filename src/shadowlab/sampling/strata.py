@@ -12,7 +12,7 @@ from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array
 from shadowlab.data.access import n_draws, on_qubits, packed_shots, take_rows
 from shadowlab.engine.view import View
-from shadowlab.frames.stratified import StratifiedFrame, Stratum, TwoParts, unbiased_bases
+from shadowlab.frames.stratified import StratifiedFrame, Stratum, TwoParts, is_diagonal
 from shadowlab.frames.terms import StringSums, Terms
 from shadowlab.sampling.dealing import slice_numbers
 from shadowlab.sampling.independent import IndependentSettings, merged_groups
@@ -119,7 +119,7 @@ class Strata(Sampling):
 
     def _stratum(self, *, diagonal: bool) -> View:
         record = self.view.record
-        if not len(rows := np.flatnonzero(unbiased_bases(record.settings).diagonal == diagonal)):
+        if not len(rows := np.flatnonzero(is_diagonal(record.settings) == diagonal)):
             raise InputError(
                 f"This needs {'diagonal' if diagonal else 'off-diagonal'} elements, but "
                 f"{'none' if diagonal else 'every one'} of the {record.n_settings:,} settings is "

@@ -17,7 +17,7 @@ from shadowlab.states.chains import chain_of, right_canonical
 from shadowlab.states.convert import as_state
 from shadowlab.states.dense import MixedState
 from shadowlab.states.matrix_product import MatrixProductState
-from shadowlab.states.mixed_chain import OperatorChain
+from shadowlab.states.mixed_chain import with_unit_trace
 from shadowlab.states.noisy import NoisyState, as_probabilities, with_noise
 from shadowlab.states.reordered import ReorderedChain
 from shadowlab.states.representation import FEW_QUBITS
@@ -106,7 +106,7 @@ def _side_by_side(parts: list[State]) -> State:
                 first + q for first, c in zip(firsts, found, strict=True) for q in c.qubits
             )
             tensors = tuple(tensor for chain in found for tensor in chain.tensors)
-            return OperatorChain.of(PauliChain(tensors, line), error)
+            return with_unit_trace(PauliChain(tensors, line), error)
     require_memory(
         32 << 2 * n,
         f"A product of mixed states on {n} qubits",

@@ -16,7 +16,7 @@ from shadowlab.states.chain_shots import ROUNDING, draw_bits
 from shadowlab.states.chains import right_canonical
 from shadowlab.states.circuit_chains import chain_prepared_by
 from shadowlab.states.evolving import EXACT
-from shadowlab.states.mixed_chain import OperatorChain
+from shadowlab.states.mixed_chain import OperatorChain, with_unit_trace
 from shadowlab.states.purified import PurifiedChain
 from shadowlab.states.reordered import pure_chain
 from shadowlab.states.representation import FEW_QUBITS
@@ -44,7 +44,7 @@ def matrix_product_operator(tensors: Iterable[Any], qubits: Qubits | None = None
         286.3
     """
     checked = as_tensors(tensors, 2, 2)
-    state = OperatorChain.of(hermitian_chain(checked, as_line(qubits, len(checked), len(checked))))
+    state = with_unit_trace(hermitian_chain(checked, as_line(qubits, len(checked), len(checked))))
     if (sign := _sign_of_negativity(state)) is not None:
         raise InputError(f"The tensors multiply to an operator that is not positive: {sign}.")
     return state

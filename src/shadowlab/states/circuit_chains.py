@@ -14,7 +14,7 @@ from shadowlab.data.noisy_circuits import Channel, require_narrow
 from shadowlab.data.pauli_chains import PauliChain
 from shadowlab.states.chains import pauli_chain, right_canonical
 from shadowlab.states.evolving import EXACT, EvolvingChain
-from shadowlab.states.mixed_chain import OperatorChain
+from shadowlab.states.mixed_chain import with_unit_trace
 from shadowlab.states.reordered import pure_chain
 from shadowlab.states.state import State
 
@@ -101,7 +101,7 @@ def _mixed(chain: EvolvingChain, n_qubits: int, tolerance: float) -> State:
         raise TooLargeError(
             f"As a chain, this state has the truncation error {error:.3g}, above {tolerance:.3g}."
         )
-    return OperatorChain.of(state, error)
+    return with_unit_trace(state, error)
 
 
 def _pure(chain: EvolvingChain, n_qubits: int) -> State:
@@ -111,7 +111,7 @@ def _pure(chain: EvolvingChain, n_qubits: int) -> State:
         return state
     if state.purity(range(n_qubits, state.n_qubits)) < 1 - EXACT:
         traced = pauli_chain(right_canonical(chain.tensors), chain.line).on(range(n_qubits))
-        return OperatorChain.of(traced, chain.error)
+        return with_unit_trace(traced, chain.error)
     tensors, carry = [], np.ones((1, 1))
     chain.centre_on(0)
     for wire, given in zip(chain.line, chain.tensors, strict=True):

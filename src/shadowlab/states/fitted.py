@@ -27,7 +27,7 @@ class StateFit:
         held_out: What was kept from a trial fit to judge it: "settings" or "shots".
         misfit: The squared error with which that fit predicts the held-out frequencies, over what
             shot noise alone gives. The true state has 1, and a fit's own error adds to that.
-        misfit_error: The standard deviation of `misfit` that is due to shot noise.
+        misfit_stderr: The standard deviation of `misfit` that is due to shot noise.
         consistent: False if the state misses even the data that it was fitted to, by more than
             shot noise does once in a thousand times. A chain must also predict whole held-out
             outcomes.
@@ -45,7 +45,7 @@ class StateFit:
     rank: int | None
     held_out: str
     misfit: float
-    misfit_error: float
+    misfit_stderr: float
     consistent: bool
     radius: float
     determined: bool
@@ -54,8 +54,8 @@ class StateFit:
     unknown_phases: tuple[int, ...] = ()
 
     def __repr__(self) -> str:
-        digits = 2 + (self.misfit_error < 0.005)
-        error = max(self.misfit_error, 0.001)
+        digits = 2 + (self.misfit_stderr < 0.005)
+        error = max(self.misfit_stderr, 0.001)
         misfit = f"{self.misfit:.{digits}f} ± {error:.{digits}f} times shot noise"
         agreement = (
             "The state is consistent with the data."

@@ -128,24 +128,10 @@ class MixedChain(State):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class OperatorChain(MixedChain):
-    """A matrix product operator of trace 1. Build one with `of`."""
+    """A matrix product operator of trace 1. Build one with `with_unit_trace`."""
 
     _coefficients: PauliChain
     _truncation: float = 0.0
-
-    @classmethod
-    def of(cls, chain: PauliChain, truncation: float = 0.0) -> "OperatorChain":
-        """The operator divided by its trace."""
-        tensors, right = [], np.ones(1)
-        for tensor in reversed(chain.tensors):
-            traced = tensor[:, 0] @ right
-            size = np.abs(traced).max()
-            if size <= _CANCELLED * (np.abs(tensor[:, 0]) @ np.abs(right)).max():
-                raise InputError("The tensors multiply to an operator of trace 0: it is no state.")
-            size = math.copysign(size, traced[0])
-            tensors.append(tensor / size)
-            right = traced / size
-        return cls(PauliChain(tuple(tensors[::-1]), chain.qubits), truncation)
 
     @property
     def _chain(self) -> PauliChain:
@@ -161,3 +147,17 @@ def _traced(chain: PauliChain) -> list[Array]:
     for tensor in chain.tensors[:-1]:
         environments.append(environments[-1] @ tensor[:, 0])
     return environments
+
+
+def with_unit_trace(chain: PauliChain, truncation: float = 0.0) -> OperatorChain:
+    """The operator divided by its trace."""
+    tensors, right = [], np.ones(1)
+    for tensor in reversed(chain.tensors):
+        traced = tensor[:, 0] @ right
+        size = np.abs(traced).max()
+        if size <= _CANCELLED * (np.abs(tensor[:, 0]) @ np.abs(right)).max():
+            raise InputError("The tensors multiply to an operator of trace 0: it is no state.")
+        size = math.copysign(size, traced[0])
+        tensors.append(tensor / size)
+        right = traced / size
+    return OperatorChain(PauliChain(tuple(tensors[::-1]), chain.qubits), truncation)

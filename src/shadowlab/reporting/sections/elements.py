@@ -8,7 +8,7 @@ import numpy as np
 from shadowlab.data.access import packed_shots, take_rows
 from shadowlab.data.ensemble import Offers
 from shadowlab.estimators.elements import matrix_elements
-from shadowlab.frames.stratified import unbiased_bases
+from shadowlab.frames.stratified import is_diagonal
 from shadowlab.kernels.bits import unpack
 from shadowlab.reporting import costs
 from shadowlab.reporting.findings import Findings
@@ -25,7 +25,7 @@ def applies(study: Study) -> bool:
 
 def add(findings: Findings, study: Study) -> None:
     record = study.record
-    if not len(rows := np.flatnonzero(unbiased_bases(record.settings).diagonal)):
+    if not len(rows := np.flatnonzero(is_diagonal(record.settings))):
         findings.skip(
             "Matrix elements", "No setting is the computational basis, to show which matter."
         )
