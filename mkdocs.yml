@@ -130,4 +130,4 @@ nav:
       - Overview: reference.md
   - Development:
       - architecture.md
-      - extending.md
+      - Extending: extending.md
