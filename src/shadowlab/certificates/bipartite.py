@@ -1,6 +1,7 @@
 """Entanglement between two subsystems, from purities and the correlation overlap."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ from shadowlab.estimators.purity import PURITIES, purity_jackknife, purity_route
 from shadowlab.estimators.total_correlation import overlap_jackknife, party_view
 from shadowlab.frames.frame import shadow_frame_of
 from shadowlab.stats.estimate import Estimate, lower_bound
+from shadowlab.stats.jackknife import Jackknife
 
 _ROUNDING = 1e-10
 
@@ -198,12 +200,24 @@ def certify_entropy(
         return void_cut(record, first, second, confidence)
     a, b = as_partition([first, second], as_record(record).n_qubits)
     view = View.of(record, a + b, "certify_entropy", needs=PURITIES, mitigate=mitigate)
-    route = purity_route(view, "auto")
-    correction = Correction(view, as_preparation_error(preparation_error), pairs=route == "pairs")
+    purities_of = partial(purity_jackknife, route=purity_route(view, "auto"))
+    return entropy_test(view, len(a), purities_of, confidence, preparation_error)
+
+
+def entropy_test(
+    view: View,
+    cut: int,
+    purities_of: Callable[[View, Sequence[Sequence[int]]], Jackknife],
+    confidence: float,
+    preparation_error: float,
+) -> Certificate:
+    """`certify_entropy` between the first `cut` qubits in view and the others."""
+    pairs = purity_route(view, "auto") == "pairs"
+    correction = Correction(view, as_preparation_error(preparation_error), pairs=pairs)
 
     def measure(view: View) -> Gaps:
-        purities = purity_jackknife(view, [a + b, a, b], route)
+        purities = purities_of(view, [view.qubits, view.qubits[:cut], view.qubits[cut:]])
         gaps = purities.map(lambda rows: rows[:, :1] - rows[:, 1:])
         return Gaps(gaps.estimate(), purities.estimate())
 
-    return positive_gap(correction, len(a), measure, confidence, "the difference of purities")
+    return positive_gap(correction, cut, measure, confidence, "the difference of purities")

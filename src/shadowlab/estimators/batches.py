@@ -62,8 +62,8 @@ def batch_jackknife(
         )
     view = for_batches(view, batches)
     prior = prior_for_products(view, prior, copies)
-    if copies > 1 and isinstance(guess := Prior.of(prior, view), LearnedPrior):
-        found = _within_folds(view, guess, statistic, batches, copies)
+    if copies > 1 and isinstance(prior, LearnedPrior):
+        found = _within_folds(view, prior, statistic, batches, copies)
     else:
         found = jackknife_of(view, batch_coefficients(view, batches, prior), statistic, copies)
     if limits is None:
@@ -81,20 +81,21 @@ def prior_for_products(view: View, prior: Any, copies: int) -> Any:
 
     It confines products to one of F folds. That multiplies by F the variance 2 · 7^n/shots² which
     the noise of two shots gives a purity, and the settings' variance must outweigh it.
+    One that is kept comes back as its `LearnedPrior`, and so is not weighed again.
     """
     if not is_learned(prior):
         return prior
     if not isinstance(guess := Prior.of(prior, view), LearnedPrior):
         return None
     if copies == 1:
-        return prior
+        return guess
     fit, control = guess.fit, overlap_control(view, guess, guess)
     if IndependentSettings(view).batches_within(copies + 1, fit.labels) is None:
         return None
     sample = view.chunk(slice(0, min(view.record.n_settings, _SAMPLED_SETTINGS)))
     removed = 4 * float(np.mean(control(sample) ** 2)) / fit.n_settings
     lost = (len(fit.states) - 1) * 2 * 7.0**view.width / fit.n_shots**2
-    return prior if removed > lost else None
+    return guess if removed > lost else None
 
 
 def _within_folds(

@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from shadowlab.base.spacing import evenly_spaced
 from shadowlab.base.types import Array
 from shadowlab.engine.chunk import Chunk
 from shadowlab.engine.tasks import Cost, Task
@@ -32,12 +33,12 @@ def have_covariance(view: View, distance: int, least: float) -> bool:
     That is about the pair's Rényi mutual information. Noise that all qubits share gives little to
     each pair, but there are n²/2 of them.
     """
-    places = _spread(view.width, _MOST_QUBITS)
+    places = evenly_spaced(view.width, _MOST_QUBITS, rounded=True)
     pairs = np.nonzero(places - places[:, None] >= distance)
     rows = np.flatnonzero(view.record.shots >= _FEWEST_SHOTS)
     if (count := min(len(rows), _MOST_SETTINGS)) < 2:
         return False
-    sample = view_of_rows(view, rows[_spread(len(rows), count)])
+    sample = view_of_rows(view, rows[evenly_spaced(len(rows), count, rounded=True)])
     sample = sample.on([view.qubits[place] for place in places])
     entries = sample.mean_rows * len(places)
     cost = Cost(entries * (10 + len(places) / 4), 48 * entries)
@@ -45,10 +46,6 @@ def have_covariance(view: View, distance: int, least: float) -> bool:
     stderr = np.sqrt((square - mean**2).clip(min=0) / (count - 1))
     significant = np.append(np.full(len(mean) - 1, _SIGNIFICANT_AMONG_MANY), _SIGNIFICANT)
     return bool((mean > np.maximum(significant * stderr, least)).any())
-
-
-def _spread(count: int, most: int) -> Array:
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
 def _moments(pairs: tuple[Array, ...], chunk: Chunk) -> Array:

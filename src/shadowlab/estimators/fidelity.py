@@ -7,7 +7,6 @@ from shadowlab.base.errors import InputError
 from shadowlab.base.types import Qubits
 from shadowlab.data.access import qubit_labels_of
 from shadowlab.data.ensemble import Offers, offers
-from shadowlab.data.foreign import foreign_state
 from shadowlab.data.record import Record
 from shadowlab.engine.view import View
 from shadowlab.estimators.curved import uhlmann_fidelity
@@ -19,7 +18,7 @@ from shadowlab.sampling.choice import measurement_of
 from shadowlab.sampling.provenance import remembered
 from shadowlab.sampling.rarity import with_rare_overlaps
 from shadowlab.states.access import is_pure
-from shadowlab.states.convert import as_state_on
+from shadowlab.states.convert import as_pure_or_mixed_target
 from shadowlab.states.spectra import factor_of
 from shadowlab.states.state import State
 from shadowlab.stats.estimate import Estimate
@@ -81,10 +80,8 @@ def fidelity(
     groups = as_count("groups", groups)
     if offers(record, Offers.ONE_TARGET):
         return direct_fidelity(view, target, method, prior)
-    # A circuit that leaves the measured qubits mixed was more likely meant for other qubits.
-    foreign = foreign_state(target)
-    if offers(record, Offers.BATCHES) and not (foreign and isinstance(foreign.source, list)):
-        target = as_state_on(target, qubit_labels_of(record), view.qubits, name="target")
+    if offers(record, Offers.BATCHES):
+        target = as_pure_or_mixed_target(target, qubit_labels_of(record), view.qubits)
         if not is_pure(target):
             return _with_mixed_target(view, target, method, prior)
     frame, sampling = measurement_of(view)

@@ -74,8 +74,8 @@ class Prior:
     @staticmethod
     def of(prior: Any, view: View) -> "Prior | LearnedPrior | None":
         """None also on fixed bases, whose settings add no variance for a prior to remove."""
-        if prior is None:
-            return None
+        if prior is None or isinstance(prior, LearnedPrior):
+            return prior
         require_uniform_axes(view)
         if is_learned(prior):
             return None if view.has_fixed_bases else LearnedPrior.of(view)

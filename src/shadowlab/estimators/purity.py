@@ -42,7 +42,9 @@ from shadowlab.stats.nonlinear import of_positive
 PURITIES = Offers.PAIRS | Offers.BATCHES
 """A purity needs pairs of shots, or else products of shadows."""
 
-_ANY_PURITIES = PURITIES | Offers.WEIGHTED_PAIRS
+ANY_PURITIES = PURITIES | Offers.WEIGHTED_PAIRS
+"""Weighted pairs give purities too, but no certificate."""
+
 _BATCHES = 10
 
 
@@ -91,7 +93,7 @@ def purity(
     """
     if are_several(qubits):
         return of_each(purity, record, qubits, method=method, prior=prior, mitigate=mitigate)
-    view = View.of(record, cast(Qubits, qubits), "purity", needs=_ANY_PURITIES, mitigate=mitigate)
+    view = View.of(record, cast(Qubits, qubits), "purity", needs=ANY_PURITIES, mitigate=mitigate)
     route = purity_route(view, method)
     if route != "pairs" or not offers(record, Offers.UNIFORM_AXES):
         return purity_jackknife(view, [view.qubits], route, prior).estimate()[0]
@@ -184,7 +186,7 @@ def renyi_entropy(
         options = {"method": method, "prior": prior, "mitigate": mitigate, "order": order}
         return of_each(renyi_entropy, record, qubits, **options)
     order = as_entropy_order(order)
-    needs = _ANY_PURITIES if order == 2 else Offers.BATCHES
+    needs = ANY_PURITIES if order == 2 else Offers.BATCHES
     view = View.of(record, cast(Qubits, qubits), "renyi_entropy", needs=needs, mitigate=mitigate)
     if order != 2:
         if method != "auto":
@@ -228,7 +230,7 @@ def mutual_information(
         1
     """
     a, b = as_parties([first, second], as_record(record).n_qubits, name="the two subsystems")
-    view = View.of(record, a + b, "mutual_information", needs=_ANY_PURITIES, mitigate=mitigate)
+    view = View.of(record, a + b, "mutual_information", needs=ANY_PURITIES, mitigate=mitigate)
     return _function_of_purities(
         view, [a, b, a + b], method, prior, lambda p: np.log2(p) @ [-1, -1, 1]
     )

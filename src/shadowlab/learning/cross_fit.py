@@ -7,10 +7,13 @@ averaged over its fold, is as unbiased as if the model had been given beforehand
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import wraps
+from typing import Concatenate, ParamSpec
 
 import numpy as np
 
 from shadowlab.base.errors import InputError, TooLargeError, collect_warnings
+from shadowlab.base.spacing import evenly_spaced
 from shadowlab.base.types import Array
 from shadowlab.data.ensemble import ANYTHING
 from shadowlab.data.record import Record
@@ -36,6 +39,8 @@ _AMPLE_SETTINGS = 1500
 _MARGIN, _GRID = 2, 8  # qubits
 _KEPT = 32  # least-squares models for each record
 
+Options = ParamSpec("Options")
+
 
 @dataclass(frozen=True)
 class CrossFit:
@@ -58,6 +63,31 @@ class CrossFit:
 _known: dict[int, dict[tuple[object, ...], CrossFit]] = {}
 
 
+def _whole_view(view: View) -> tuple[View, Array | slice | None]:
+    """Where arithmetic repeats an estimator on half a record: the whole, and the half's rows."""
+    if (whole := whole_of(view.record)) is None:
+        return view, None
+    return replace(view, record=whole[0]), whole[1]
+
+
+def _from_whole_record(
+    fit: Callable[Concatenate[View, Options], CrossFit | None],
+) -> Callable[Concatenate[View, Options], CrossFit | None]:
+    """Let half a record keep the models of the whole."""
+
+    @wraps(fit)
+    def for_any_part(
+        view: View, /, *args: Options.args, **named: Options.kwargs
+    ) -> CrossFit | None:
+        whole, rows = _whole_view(view)
+        if rows is None:
+            return fit(view, *args, **named)
+        found = for_any_part(whole, *args, **named)
+        return None if found is None else replace(found, labels=found.labels[rows])
+
+    return for_any_part
+
+
 def folds_of(view: View, folds: int = FOLDS) -> Array | None:
     """(settings,): the fold of each, or None where they are too few to learn from.
 
@@ -68,7 +98,7 @@ def folds_of(view: View, folds: int = FOLDS) -> Array | None:
 
 def has_settings_to_learn(view: View) -> bool:
     """Whether they are enough to test a model of all qubits in view; see `sampling.rarity`."""
-    count = (_whole_view(view) or [view])[0].n_independent
+    count = _whole_view(view)[0].n_independent
     return bool(count >= max(FEWEST_SETTINGS, _SETTINGS_PER_RARITY * rarities_of(view)[0]))
 
 
@@ -78,19 +108,17 @@ def suits_least_squares(view: View, size: int) -> bool:
     return size <= WIDEST_SUPPORT and _SETTINGS_PER_UNKNOWN * 3**size <= trained
 
 
+@_from_whole_record
 def cross_fitted_models(view: View) -> CrossFit | None:
     """By least squares for a few qubits, and then not always positive; else fitted states."""
-    if (whole := _whole_view(view)) is not None:
-        return _on_rows(cross_fitted_models(whole[0]), whole[1])
     if not suits_least_squares(view, view.width):
         return cross_fitted_states(view)
     return _remembered(view, view.qubits, _by_least_squares)
 
 
+@_from_whole_record
 def cross_fitted_states(view: View, folds: int = FOLDS) -> CrossFit | None:
     """By maximum likelihood, on the qubits in view or more. None if they are too many."""
-    if (whole := _whole_view(view)) is not None:
-        return _on_rows(cross_fitted_states(whole[0], folds), whole[1])
     n = view.record.n_qubits
     shares = n <= _WIDEST_SHARED_FIT or (n <= WIDEST_STATE and view.width > _WIDEST_SHARED_FIT)
     for qubits in [tuple(range(n))] * shares + [view.qubits] * (view.width <= WIDEST_STATE):
@@ -101,6 +129,7 @@ def cross_fitted_states(view: View, folds: int = FOLDS) -> CrossFit | None:
     return None
 
 
+@_from_whole_record
 def cross_fitted_chains(
     view: View, growth: float, size: int, folds: int = FOLDS
 ) -> CrossFit | None:
@@ -108,8 +137,6 @@ def cross_fitted_chains(
 
     None unless a setting has growth^size shots: with fewer, their noise hides what a prior removes.
     """
-    if (whole := _whole_view(view)) is not None:
-        return _on_rows(cross_fitted_chains(whole[0], growth, size, folds), whole[1])
     if np.log(view.record.shots.mean()) < size * np.log(growth):
         return None
     # Ends that lie on a coarse grid let several questions share a fit.
@@ -119,17 +146,6 @@ def cross_fitted_chains(
         return _remembered(view, tuple(range(first, last)), _as_chains, folds)
     except (InputError, TooLargeError):  # the calibration of another qubit may be unusable
         return None
-
-
-def _whole_view(view: View) -> tuple[View, Array | slice] | None:
-    """Where arithmetic repeats an estimator on half a record, it keeps the models of the whole."""
-    if (whole := whole_of(view.record)) is None:
-        return None
-    return replace(view, record=whole[0]), whole[1]
-
-
-def _on_rows(fit: CrossFit | None, rows: Array | slice) -> CrossFit | None:
-    return None if fit is None else replace(fit, labels=fit.labels[rows])
 
 
 def _remembered(
@@ -176,6 +192,6 @@ def _by_likelihood(view: View, labels: Array) -> list[State]:
     states = []
     for fold in range(labels.max() + 1):
         rows = np.flatnonzero(labels != fold)
-        spread = np.unique(np.linspace(0, len(rows) - 1, min(most, len(rows))).round().astype(int))
+        spread = evenly_spaced(len(rows), most, rounded=True)
         states.append(fit_dense(view_of_rows(view, rows[spread]), for_prediction=True))
     return states

@@ -26,12 +26,13 @@ CERTIFICATE_TITLES = {
     "entropy": "The entropy test on the two halves",
     "t2": "The T2 test",
     "neighbours": "Entanglement between neighbours",
+    "genuine": "Genuine entanglement, from the fidelity",
     "few_copies": "The few-copy test",
     "fidelity_bound": "State verification",
 }
 CERTIFICATE_TITLES |= {
     key + RAW: f"{CERTIFICATE_TITLES[key]}, on raw outcomes"
-    for key in ("qfi_depth", "entropy", "t2", "neighbours")
+    for key in ("qfi_depth", "entropy", "t2", "neighbours", "genuine")
 }
 
 

@@ -15,7 +15,7 @@ from shadowlab.data.partitions import Partition
 from shadowlab.data.record import Record
 from shadowlab.engine.view import View
 from shadowlab.estimators.priors import Prior
-from shadowlab.estimators.purity import PURITIES, purity_jackknife, purity_route, purity_scale
+from shadowlab.estimators.purity import ANY_PURITIES, purity_jackknife, purity_route, purity_scale
 from shadowlab.estimators.total_correlation import bits_of, overlap_jackknife, party_view
 from shadowlab.sampling.calibration_error import aligned, calibration_steps
 from shadowlab.sampling.rarity import with_rare_settings
@@ -44,7 +44,7 @@ class Memo:
 
     def purity(self, record: Record, qubits: Qubits | None = None, prior: Any = None) -> Estimate:
         """As `sl.purity`, with the error of the jackknife that also gives the entropy."""
-        view = View.of(record, qubits, "purity", needs=PURITIES)
+        view = View.of(record, qubits, "purity", needs=ANY_PURITIES)
         found = self._purity(view, prior)
         if purity_route(view, "auto") == "pairs" and offers(record, Offers.UNIFORM_AXES):
             # Rare settings lengthen this interval only as far as a purity can go.
@@ -54,7 +54,7 @@ class Memo:
 
     def entropy(self, record: Record, qubits: Qubits, prior: Any = None) -> Estimate:
         """As `sl.renyi_entropy`."""
-        view = View.of(record, qubits, "renyi_entropy", needs=PURITIES)
+        view = View.of(record, qubits, "renyi_entropy", needs=ANY_PURITIES)
         found = self._purity(view, prior)
         return of_positive(found, lambda p: -np.log2(p[:, 0]), view.purpose, "purity")
 

@@ -6,18 +6,20 @@ from typing import Any
 
 from shadowlab.base.errors import collect_warnings
 from shadowlab.engine.view import View
-from shadowlab.estimators.purity import PURITIES, purity_route
+from shadowlab.estimators.purity import ANY_PURITIES, purity_route
 from shadowlab.reporting import costs
 from shadowlab.reporting.findings import Findings, qubit_label
 from shadowlab.reporting.reach import charge, require_informative
 from shadowlab.reporting.remedies import FOR_PURITY
 from shadowlab.reporting.study import Study
 
-_ROUTES = {
+ROUTES = {
     "pairs": "Purity is the mean over pairs of distinct shots of each setting (Brydges et al. "
     "2019), with the standard error over settings.",
     "shadow": "Purity is the mean overlap of the classical shadows of distinct settings, with a "
     "jackknife error over settings.",
+    "weighted": "Purities are means of the pair formula, weighed back to uniform axes (Rath et al. "
+    "2021).",
     "slices": "The settings are not random, so purity is the mean overlap of linear inversions of "
     "distinct slices of the shots, with a jackknife error over slices.",
 }
@@ -26,8 +28,8 @@ USELESS_ERROR = 0.5  # a purity lies between 0 and 1
 
 
 def purity_method(study: Study) -> str:
-    view = View.of(study.record, None, "purity", needs=PURITIES)
-    return _ROUTES[purity_route(view, "auto")] + _ENTROPY
+    view = View.of(study.record, None, "purity", needs=ANY_PURITIES)
+    return ROUTES[purity_route(view, "auto")] + _ENTROPY
 
 
 def purity_rows(

@@ -68,8 +68,7 @@ def as_state_on(value: Any, labels: QubitLabels, columns: Sequence[int], *, name
     """The state of some columns of a record. An SDK's object is matched by the record's labels."""
     if (foreign := foreign_state(value)) is None:
         return as_state(value, len(columns), name=name)
-    order = [] if foreign.wires is None else matched_order(foreign, labels, columns, name)
-    return _from_foreign(foreign, order, len(columns), name)
+    return _matched(foreign, labels, columns, name)
 
 
 def as_target(
@@ -77,6 +76,21 @@ def as_target(
 ) -> State:
     """As `as_state_on`, for a state that has to be pure."""
     return as_pure_state(as_state_on(value, labels, columns, name=name), name=name)
+
+
+def as_pure_or_mixed_target(value: Any, labels: QubitLabels, columns: Sequence[int]) -> State:
+    """A circuit that leaves the columns mixed is refused: it was more likely meant for others."""
+    if (foreign := foreign_state(value)) is None:
+        return as_state(value, len(columns), name="target")
+    state = _matched(foreign, labels, columns, "target")
+    return require_pure(state, "target") if isinstance(foreign.source, list) else state
+
+
+def _matched(
+    foreign: ForeignState, labels: QubitLabels, columns: Sequence[int], name: str
+) -> State:
+    order = [] if foreign.wires is None else matched_order(foreign, labels, columns, name)
+    return _from_foreign(foreign, order, len(columns), name)
 
 
 def _from_foreign(

@@ -2,11 +2,10 @@
 
 from functools import partial
 
-from shadowlab.certificates.bipartite import Gaps, positive_gap
+from shadowlab.certificates.bipartite import entropy_test
 from shadowlab.certificates.certificate import Certificate
-from shadowlab.certificates.preparation import Correction
 from shadowlab.engine.view import View
-from shadowlab.estimators.purity import PURITIES, purity_route
+from shadowlab.estimators.purity import PURITIES
 from shadowlab.reporting import costs
 from shadowlab.reporting.claims import add_test
 from shadowlab.reporting.findings import Findings
@@ -36,11 +35,4 @@ def _certify(
 ) -> Certificate:
     """As `certify_entropy`, from the purities in the tables wherever those will do."""
     view = View.of(study.measured, None, "certify_entropy", needs=PURITIES, mitigate=mitigate)
-    correction = Correction(view, preparation_error, pairs=purity_route(view, "auto") == "pairs")
-
-    def measure(view: View) -> Gaps:
-        purities = study.memo.purities(view, [view.qubits, view.qubits[:half], view.qubits[half:]])
-        gaps = purities.map(lambda rows: rows[:, :1] - rows[:, 1:])
-        return Gaps(gaps.estimate(), purities.estimate())
-
-    return positive_gap(correction, half, measure, confidence, "the difference of purities")
+    return entropy_test(view, half, study.memo.purities, confidence, preparation_error)

@@ -16,6 +16,12 @@ from shadowlab.reporting.remedies import FOR_FIDELITY
 from shadowlab.reporting.state_table import add_state_rows, columns_of
 from shadowlab.reporting.study import Study
 
+_BY_SHADOWS = "Fidelity is the mean overlap of the classical shadows with the target."
+_DIRECT = (
+    "Fidelity is estimated directly, from Pauli strings drawn by their weight in the target "
+    "(Flammia and Liu 2011). Its interval comes from betting, and holds for any number of shots."
+)
+
 
 def applies(study: Study) -> bool:
     """Replicas have a fidelity of their own, with the distilled state."""
@@ -33,9 +39,12 @@ def add(findings: Findings, study: Study) -> None:
         prior = study.prior_on(study.n_qubits)
         columns = columns_of(study, partial(fidelity, target=study.options.target, prior=prior))
         require_informative(columns["estimate"], 0, 1, FOR_FIDELITY)
-        method = "Fidelity is the mean overlap of the classical shadows with the target."
-        add_state_rows(findings, study, [{"quantity": "fidelity", **columns}], method)
+        add_state_rows(findings, study, [{"quantity": "fidelity", **columns}], method_of(study))
         findings.say(f"The fidelity with the target is {quoted(columns['estimate'])}.", first=True)
+
+
+def method_of(study: Study) -> str:
+    return _DIRECT if study.offers(Offers.ONE_TARGET) else _BY_SHADOWS
 
 
 def require_enough_data(study: Study, most: float, remedy: str) -> None:

@@ -7,25 +7,18 @@ from shadowlab.certificates.genuine import certify_genuine_entanglement
 from shadowlab.data.ensemble import Offers
 from shadowlab.ensembles.importance import drawn_target
 from shadowlab.estimators.fidelity import fidelity
-from shadowlab.estimators.purity import purity, renyi_entropy
+from shadowlab.estimators.purity import purity
 from shadowlab.reporting import costs
 from shadowlab.reporting.claims import add_test
-from shadowlab.reporting.findings import CERTIFICATE_TITLES, RAW, Findings, qubit_label
+from shadowlab.reporting.findings import Findings, qubit_label
 from shadowlab.reporting.intervals import quoted
+from shadowlab.reporting.purity_table import ROUTES, purity_row
 from shadowlab.reporting.reach import charge
+from shadowlab.reporting.sections.fidelity import method_of
 from shadowlab.reporting.state_table import add_state_rows, columns_of
 from shadowlab.reporting.study import Study
 
 _WIDEST_PURITY = 30  # beyond, no experiment has the pairs of shots
-_WEIGHED = (
-    "Purities are means of the pair formula, weighed back to uniform axes (Rath et al. 2021)."
-)
-_DIRECT = (
-    "Fidelity is estimated directly, from Pauli strings drawn by their weight in the target "
-    "(Flammia and Liu 2011). Its interval comes from betting, and holds for any number of shots."
-)
-_TITLE = "Genuine entanglement, from the fidelity"
-CERTIFICATE_TITLES.update({"genuine": _TITLE, "genuine" + RAW: f"{_TITLE} on raw outcomes"})
 
 
 def applies(study: Study) -> bool:
@@ -35,7 +28,6 @@ def applies(study: Study) -> bool:
 def add(findings: Findings, study: Study) -> None:
     if study.offers(Offers.WEIGHTED_PAIRS):
         _add_purities(findings, study)
-        _add_subsystems(findings, study)
         return
     _add_fidelity(findings, study)
     if study.n_qubits > 1:
@@ -49,14 +41,12 @@ def add(findings: Findings, study: Study) -> None:
 def _add_fidelity(findings: Findings, study: Study) -> None:
     """If the user names this target too, the section for any target's fidelity has given it."""
     if findings.table("state") is not None:
-        raw = " Raw values are without readout correction." * study.corrects
-        findings.methods["state"] = _DIRECT + raw
         return
     with findings.attempt("Fidelity with the settings' own target"):
         charge(findings, costs.of_fidelity(study))
         target = drawn_target(study.record.settings).state
         columns = columns_of(study, partial(fidelity, target=target))
-        add_state_rows(findings, study, [{"quantity": "fidelity", **columns}], _DIRECT)
+        add_state_rows(findings, study, [{"quantity": "fidelity", **columns}], method_of(study))
         findings.say(
             "The fidelity with the target that the settings were drawn for is "
             f"{quoted(columns['estimate'])}.",
@@ -86,32 +76,17 @@ def _add_purities(findings: Findings, study: Study) -> None:
         with findings.attempt("Purity"):
             charge(findings, (1 + study.corrects) * costs.of_purity(study, n))
             columns = columns_of(study, purity)
-            add_state_rows(findings, study, [{"quantity": "purity", **columns}], _WEIGHED)
+            add_state_rows(findings, study, [{"quantity": "purity", **columns}], ROUTES["weighted"])
             findings.say(
                 f"The purity of the whole state is {quoted(columns['estimate'])}.", first=True
             )
     for part in (tuple(range(size)) for size in range(1, min(n, _WIDEST_PURITY + 1))):
         with findings.attempt(f"The entropy of qubits {qubit_label(part)}", aside=True):
-            charge(findings, 2 * costs.of_purity(study, len(part)))
-            rows.append(_row(study, part))
+            charge(findings, costs.of_purity(study, len(part)))
+            found = study.memo.purity(study.record, part)
+            if not found.value > 2 * found.stderr:
+                raise InputError("The purity is lost in the noise. Take more shots or settings.")
+            rows.append(purity_row(findings, study, part))
         if len(rows) < len(part):
             break
-    findings.add("weighted_cuts", "Entropies of the first qubits", _WEIGHED, rows)
-
-
-def _add_subsystems(findings: Findings, study: Study) -> None:
-    """In place of the section for uniform settings, which has left them out."""
-    findings.skipped[:] = [entry for entry in findings.skipped if entry["what"] != "Subsystems"]
-    rows = []
-    for part in map(tuple, study.options.subsystems):
-        with findings.attempt(f"Purity of qubits {qubit_label(part)}"):
-            charge(findings, 2 * costs.of_purity(study, len(part)))
-            rows.append(_row(study, part))
-    findings.add("subsystems", "Subsystems", _WEIGHED, rows)
-
-
-def _row(study: Study, part: tuple[int, ...]) -> dict[str, object]:
-    found = purity(study.record, part)
-    if not found.value > 2 * found.stderr:
-        raise InputError("The purity is lost in the noise. Take more shots or settings.")
-    return {"qubits": part, "purity": found, "entropy": renyi_entropy(study.record, part)}
+    findings.add("weighted_cuts", "Entropies of the first qubits", ROUTES["weighted"], rows)
