@@ -1,6 +1,6 @@
-"""The largest run of Vitale et al. 2024: F0 and F1 of 13 qubits.
+"""The largest run of Vitale et al. 2024, on 13 qubits: the QFI witness, and then F0 and F1.
 
-It takes many minutes, so both sides are measured in processor time, which other load leaves alone.
+F1 takes many minutes, so all is measured in processor time, which other load leaves alone.
 """
 
 import resource
@@ -11,28 +11,45 @@ import numpy as np
 
 import shadowlab as sl
 from benchmarks.qfi import noisy_ghz_record
-from benchmarks.timing import compare
+from benchmarks.timing import compare, peak_megabytes
 from shadowlab.base.blas import single_threaded_blas
+
+NOISE = 0.072
 
 
 def run(n_qubits=13, n_settings=27_000):
-    sl.qfi_bounds(noisy_ghz_record(3, 100), order=1)  # loads the kernels
+    small = noisy_ghz_record(3, 2000)
+    sl.qfi_witness(small, sl.states.ghz(3)), sl.qfi_bounds(small, order=1)  # loads the kernels
+    record, guess = noisy_ghz_record(n_qubits, n_settings), sl.states.ghz(n_qubits)
+    work = f"{n_qubits} qubits, {n_settings:,} × 1,000, processor time"
+
+    witness, of_witness = _timed(lambda: sl.qfi_witness(record, guess))
+    print(
+        f"The witness: {witness}; the exact QFI is {sl.states.depolarized(guess, NOISE).qfi():.1f}"
+    )
+    own = peak_megabytes(lambda: sl.qfi_witness(record, guess))
+    print(f"Its memory: {own:.0f} MB; the process's peak: {_peak_gigabytes():.2f} GB (target 1)")
+
     with sl.parallel(progress=True):
-        record = noisy_ghz_record(n_qubits, n_settings)
-        start = time.process_time()
-        bounds = sl.qfi_bounds(record, order=1)
-        elapsed = time.process_time() - start
-    unit = 1 if sys.platform == "darwin" else 1024
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
-    first = (n_qubits * (1 - 0.072)) ** 2  # (B2)
-    second = first * (1 + 0.072 * (1 - 2 / 2**n_qubits))
+        bounds, of_bounds = _timed(lambda: sl.qfi_bounds(record, order=1))
+    first = (n_qubits * (1 - NOISE)) ** 2  # (B2)
+    second = first * (1 + NOISE * (1 - 2 / 2**n_qubits))
     print(f"F0 and F1: {bounds}; exact {first:.1f} and {second:.1f}")
-    print(f"Peak memory of the process: {peak:.1f} GB (target 16)", flush=True)
+    print(f"The process's peak: {_peak_gigabytes():.1f} GB (target 16)")
+    compare(f"The witness, {work}", of_witness, "F1 (target 100×)", of_bounds)
+
     matrix = np.random.default_rng(0).normal(size=(2**n_qubits, 2 << n_qubits)).view(complex)
     other = matrix.copy()
     with single_threaded_blas():
-        start = time.process_time()
-        matrix @ other
-        product = time.process_time() - start
-    work = f"{n_qubits} qubits, {n_settings:,} × 1,000, processor time"
-    compare(work, elapsed, "a complex product (target 25×)", product)
+        _, product = _timed(lambda: matrix @ other)
+    compare(f"F0 and F1, {work}", of_bounds, "a complex product (target 25×)", product)
+
+
+def _timed(work):
+    start = time.process_time()
+    return work(), time.process_time() - start
+
+
+def _peak_gigabytes():
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
