@@ -65,7 +65,7 @@ class Eigenframe:
     def packed(self, coefficients: Array, label: str) -> Array:
         """(B, 4^n) -> packed matrices (B, 2^n, 2^n) in the eigenbasis, in the same memory."""
         coefficients = np.require(coefficients, float, ["C", "W"])
-        # One batch at a time, since each passes through a complex matrix of twice its size.
+        # One batch at a time, since each needs a copy, or a complex matrix of twice its size.
         for batch in tracked(coefficients, total=len(coefficients), label=label):
             for qubit, rotation in self.rotations:
                 turn_factor(batch, qubit, rotation)

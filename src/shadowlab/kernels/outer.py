@@ -9,7 +9,7 @@ import functools
 import numpy as np
 
 from shadowlab.base.types import Array
-from shadowlab.kernels.compile import filling_kernel, kernel
+from shadowlab.kernels.compile import filling_kernel, inlined, kernel
 
 
 @functools.cache
@@ -95,13 +95,16 @@ def _add_rows(target: Array, indices: Array, rows: Array) -> None:
             out[k] += row[k]
 
 
-@kernel
+@inlined
 def _coded_entries(codes: Array, indices: Array, signs: Array) -> None:
-    """For codes 0 to 5 (axis code % 3, negative above 2): each subset's one index and sign."""
+    """For codes 0 to 5 (axis code % 3, negative above 2): each subset's one index and sign.
+
+    The indices are unsigned, which spares the test for a negative one.
+    """
     indices[0], signs[0] = 0, 1
     for place in range(len(codes)):
         code, half = codes[len(codes) - 1 - place], 1 << place
-        digit, sign = (code % 3 + 1) << (2 * place), -1.0 if code > 2 else 1.0
+        digit, sign = np.uint64((code % 3 + 1) << (2 * place)), -1.0 if code > 2 else 1.0
         upper_indices, upper_signs = indices[half:], signs[half:]
         for s in range(half):
             upper_indices[s], upper_signs[s] = indices[s] + digit, signs[s] * sign
@@ -110,7 +113,7 @@ def _coded_entries(codes: Array, indices: Array, signs: Array) -> None:
 @kernel
 def add_coded(coefficients: Array, values: Array, codes: Array) -> None:
     """`add_outer` for axes along ±x, ±y, ±z: 2^n steps for each row rather than 4^n."""
-    indices, signs = np.empty(values.shape[1], np.int64), np.empty(values.shape[1])
+    indices, signs = np.empty(values.shape[1], np.uint64), np.empty(values.shape[1])
     for r in range(len(codes)):
         _coded_entries(codes[r], indices, signs)
         for s in range(len(indices)):
@@ -121,7 +124,7 @@ def add_coded(coefficients: Array, values: Array, codes: Array) -> None:
 def contract_coded(coefficients: Array, codes: Array) -> Array:
     """`rotations.contract_axes` for axes along ±x, ±y, ±z."""
     values = np.empty((len(codes), 1 << codes.shape[1]))
-    indices, signs = np.empty(values.shape[1], np.int64), np.empty(values.shape[1])
+    indices, signs = np.empty(values.shape[1], np.uint64), np.empty(values.shape[1])
     for r in range(len(codes)):
         _coded_entries(codes[r], indices, signs)
         for s in range(len(indices)):

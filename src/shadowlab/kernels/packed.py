@@ -4,19 +4,23 @@ The packing halves the memory, a square costs two real products where a complex 
 four, and tr(XY) is the sum of the entrywise product of the packings.
 """
 
+import math
+
 import numpy as np
 
 from shadowlab.base.types import Array
 from shadowlab.kernels.compile import kernel
-from shadowlab.kernels.pauli_basis import matrix_of
+from shadowlab.kernels.pauli_basis import fill_packed, matrix_of
 
 
 def pack_in_place(coefficients: Array, basis: Array | None = None) -> None:
     """Overwrite (4^n,) coefficients with their packed matrix, in the columns of `basis`."""
-    matrix = matrix_of(coefficients)
-    if basis is not None:
-        matrix = basis.conj().T @ matrix @ basis
-    np.add(matrix.real, matrix.imag, out=coefficients.reshape(matrix.shape))
+    packed = coefficients.reshape(math.isqrt(len(coefficients)), -1)
+    if basis is None:
+        fill_packed(coefficients.copy(), packed)
+    else:
+        matrix = basis.conj().T @ matrix_of(coefficients) @ basis
+        np.add(matrix.real, matrix.imag, out=packed)
 
 
 @kernel

@@ -9,7 +9,7 @@ import functools
 import numpy as np
 
 from shadowlab.base.types import Array
-from shadowlab.kernels.compile import filling_kernel, kernel, popcount
+from shadowlab.kernels.compile import filling_kernel, inlined, kernel, popcount
 
 _LINES_AT_ONCE = 16
 
@@ -36,6 +36,12 @@ def matrices_of(coefficients: Array) -> Array:
     for matrix, row in zip(matrices, coefficients, strict=True):
         _to_matrix(np.require(row, float, ["C", "W"]), _spread_bits(size), lines, matrix)
     return matrices
+
+
+def fill_packed(coefficients: Array, packed: Array) -> None:
+    """Fill the real (2^n, 2^n) `packed` with Re + Im of `matrix_of` the coefficients."""
+    size = len(packed)
+    _to_packed(coefficients, _spread_bits(size), np.empty(size * min(size, _LINES_AT_ONCE)), packed)
 
 
 @kernel
@@ -77,29 +83,49 @@ def _to_coefficients(matrix: Array, spread: Array, coefficients: Array) -> None:
             coefficients[spread[z] + spread[z] + spread[x ^ z]] = sign * line[z]
 
 
+@inlined
+def _transform_lines(coefficients: Array, spread: Array, first: np.uint64, lines: Array) -> None:
+    """Half of Re + Im of the entries [i, i ^ x], for all i and for several x from `first` on.
+
+    Their lines are interleaved, so that every step of their `walsh` vectorises. Unsigned indices
+    spare the test for a negative one.
+    """
+    size = np.uint64(len(spread))
+    width, scale = np.uint64(len(lines)) // size, 0.5 / size
+    for z in range(size):
+        for k in range(width):
+            sign, digits = 1 - ((popcount((first + k) & z) + 1) & 2), spread[z] + spread[z]
+            lines[z * width + k] = sign * scale * coefficients[digits + spread[(first + k) ^ z]]
+    step = np.int64(width)
+    while step < len(lines):
+        for base in range(0, len(lines), 2 * step):
+            low, high = lines[base:], lines[base + step :]
+            for i in range(step):
+                low[i], high[i] = low[i] + high[i], low[i] - high[i]
+        step *= 2
+
+
 @filling_kernel
 def _to_matrix(coefficients: Array, spread: Array, lines: Array, matrix: Array) -> None:
-    """The lines of several x are interleaved, so that every step of their `walsh` vectorises.
-
-    Unsigned indices spare the test for a negative one.
-    """
     size = np.uint64(len(matrix))
-    width, scale = np.uint64(len(lines)) // size, 0.5 / size
+    width = np.uint64(len(lines)) // size
     for block in range(size // width):
         first = block * width
-        for z in range(size):
-            for k in range(width):
-                sign, digits = 1 - ((popcount((first + k) & z) + 1) & 2), spread[z] + spread[z]
-                lines[z * width + k] = sign * scale * coefficients[digits + spread[(first + k) ^ z]]
-        step = np.int64(width)
-        while step < len(lines):
-            for base in range(0, len(lines), 2 * step):
-                low, high = lines[base:], lines[base + step :]
-                for i in range(step):
-                    low[i], high[i] = low[i] + high[i], low[i] - high[i]
-            step *= 2
+        _transform_lines(coefficients, spread, first, lines)
         for i in range(size):
             for k in range(width):
                 column = i ^ (first + k)
                 own, mirrored = lines[i * width + k], lines[column * width + k]
                 matrix[i, column] = complex(own + mirrored, own - mirrored)
+
+
+@filling_kernel
+def _to_packed(coefficients: Array, spread: Array, lines: Array, packed: Array) -> None:
+    size = np.uint64(len(packed))
+    width = np.uint64(len(lines)) // size
+    for block in range(size // width):
+        first = block * width
+        _transform_lines(coefficients, spread, first, lines)
+        for i in range(size):
+            for k in range(width):
+                packed[i, i ^ (first + k)] = 2 * lines[i * width + k]

@@ -254,9 +254,14 @@ class IndependentSettings(Sampling):
         """(groups, 4^qubits): the sum of `ShadowFrame.shadow_sum` over each group's settings."""
         require_dense(self.view, count := len(groups or [None]))
         sums = np.zeros((count, 4**self.view.width))
+        begun: set[int] = set()
         with single_threaded_blas():
             for group, part in self.view.map_groups(task, groups):
-                sums[group] += part
+                if group in begun:
+                    sums[group] += part
+                else:  # to read fresh memory before writing it would map each page twice
+                    sums[group] = part
+                    begun.add(group)
         return sums
 
 

@@ -97,7 +97,7 @@ class Jackknife:
         found = np.empty_like(self.rows[1:], np.result_type(self.rows, float))
         pseudo = np.subtract(value, left_out, out=found[: len(share)])
         pseudo *= (1 / share - 1).reshape(column)
-        pseudo -= np.tensordot(share, pseudo, 1)
+        pseudo -= np.einsum("u,u...->...", share, pseudo)
         with np.errstate(all="ignore"):
             pseudo *= np.sqrt(share / (1 - share) / len(share)).reshape(column)
         np.subtract(self.rows[1 + len(share) :], value, out=found[len(share) :])
@@ -108,7 +108,8 @@ class Jackknife:
         if watch := current_watch():
             watch.errors.append((value, self.sizes, scaled[: len(share)]))
         short = value.ndim == 1 and len(value) <= LONGEST_COVARIANCE
-        stderr, skew = np.sqrt((np.abs(scaled) ** 2).sum(axis=0)), 0.0
+        parts = (scaled.real, scaled.imag) if np.iscomplexobj(scaled) else (scaled,)
+        stderr, skew = np.sqrt(sum(np.einsum("u...,u...->...", part, part) for part in parts)), 0.0
         if not np.iscomplexobj(value):
             units = scaled[: len(share)]
             skew = skew_of(np.einsum("u...,u...,u...->...", units, units, units), stderr)
