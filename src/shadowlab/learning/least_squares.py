@@ -15,6 +15,7 @@ from functools import partial
 
 import numpy as np
 
+from shadowlab.base.blas import single_threaded_blas
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array
 from shadowlab.data.access import axis_codes
@@ -84,9 +85,10 @@ def cross_fitted_coefficients(view: View, models: Regressions, labels: Array) ->
     folds, unknowns = rows_by_label(labels)[1], models.unknowns
     require_memory(8 * len(models) * unknowns * len(folds), view.purpose)
     step, parts = max(_LARGEST_BLOCK // (unknowns + 2) ** 2, 1), []
-    for start in range(0, len(models), step):
-        sums = normal_equations(view, models[start : start + step], folds)
-        parts.append(_shrunk_solution(sums.sum(axis=0) - sums))
+    with single_threaded_blas():
+        for start in range(0, len(models), step):
+            sums = normal_equations(view, models[start : start + step], folds)
+            parts.append(_shrunk_solution(sums.sum(axis=0) - sums))
     return np.concatenate(parts, axis=1).transpose(1, 2, 0)
 
 
