@@ -5,11 +5,10 @@ import pytest
 from scipy.linalg import block_diag, null_space
 
 import shadowlab as sl
-from shadowlab.data.term_table import TermTable
+from shadowlab.data.term_table import TermTable, letters_of
 from shadowlab.frames.splitting import (
     guessed_covariance,
     least_squares_split,
-    letters_of,
     split_coefficients,
     state_covariance,
 )

@@ -174,3 +174,11 @@ def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+def as_probabilities(name: str, value: Any) -> Array:
+    """A new float array of any shape, with entries in [0, 1]."""
+    array = as_numbers(name, value, kinds="iuf").astype(float)
+    if (outside := array[(array < 0) | (array > 1)]).size:
+        raise InputError(f"{name} must lie between 0 and 1, but holds {show(outside[0])}.")
+    return array

@@ -15,9 +15,9 @@ from shadowlab.data.access import with_planned_shots
 from shadowlab.data.grouped_settings import gate_table, guess_of, measured_strings
 from shadowlab.data.record import Record
 from shadowlab.data.settings import Settings
-from shadowlab.data.term_table import TermTable
+from shadowlab.data.term_table import TermTable, letters_of
 from shadowlab.ensembles.grouped import MOST_PLANNED_SHOTS, Designer
-from shadowlab.frames.splitting import letters_of, split_coefficients, state_covariance
+from shadowlab.frames.splitting import split_coefficients, state_covariance
 from shadowlab.kernels.clifford_vectors import outcome_weights
 from shadowlab.kernels.pauli_basis import walsh
 from shadowlab.states.access import factor_of

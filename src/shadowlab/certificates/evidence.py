@@ -65,10 +65,10 @@ class Evidence:
         shots = np.bincount(draws, record.shots).astype(np.int64)
         if shots.min() < 2:
             view.require_shots(2)
-        if doubt := ensemble_mismatch(record.settings):
+        if mismatch := ensemble_mismatch(record.settings):
             raise InputError(
                 f'{purpose} needs random settings. These are labelled "{record.ensemble}", but '
-                f"{doubt}."
+                f"{mismatch}."
             )
         sums = np.bincount(draws, parity_sums(view)).astype(np.int64)
         rows = np.unique(draws, return_index=True)[1]

@@ -266,9 +266,9 @@ def _evaluate(
     guess, (along_z, letters) = witness.guess, designs_of(axes)
     if (readout := view.readout) is not None:
         qubits = list(view.qubits)
-        levels = readout.eigenvalues(iteration_labels(view.record), qubits, pairs=False)
-        maps = np.zeros((*levels.shape, 2))  # from (1, outcome) to (1, corrected outcome)
-        maps[..., 0, 0], maps[..., 1, :] = 1, levels @ [[0.5, 0.5], [0.5, -0.5]]
+        eigenvalues = readout.eigenvalues(iteration_labels(view.record), qubits, pairs=False)
+        maps = np.zeros((*eigenvalues.shape, 2))  # from (1, outcome) to (1, corrected outcome)
+        maps[..., 0, 0], maps[..., 1, :] = 1, eigenvalues @ [[0.5, 0.5], [0.5, -0.5]]
         transform_rows(correlators := correlators.copy(), maps)
         bits = np.arange(1 << view.width)[:, None] >> np.arange(view.width)[::-1] & 1
         slopes = (readout.mean_slope[qubits] ** bits).prod(axis=1)

@@ -37,8 +37,8 @@ def unfit_settings(record: Record) -> str | None:
 
 
 def unbelievable_settings(record: Record) -> str | None:
-    if doubt := ensemble_mismatch(record.settings):
-        return f'The settings are not believably "{record.ensemble}": {doubt}.'
+    if mismatch := ensemble_mismatch(record.settings):
+        return f'The settings are not believably "{record.ensemble}": {mismatch}.'
     return None
 
 

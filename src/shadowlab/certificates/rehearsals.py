@@ -32,13 +32,13 @@ class Outcome(NamedTuple):
         runs: The number of repeats.
         variance: The squared error.
         excess: That, or more if the intervals are too long. The goal is met at 1 or less.
-        doubt: The relative standard error of `variance`.
+        uncertainty: The relative standard error of `variance`.
     """
 
     runs: int
     variance: float
     excess: float
-    doubt: float
+    uncertainty: float
 
 
 @dataclass(frozen=True)
@@ -117,14 +117,14 @@ class Rehearsal:
         variances = np.where(understated, scatter, stated)
         worst = int(variances.argmax())
         if understated[worst]:
-            doubt = math.sqrt(2 / (runs - 1))
+            uncertainty = math.sqrt(2 / (runs - 1))
         else:
             dof = np.broadcast_to(dofs_of(estimates[0]), estimates[0].shape).flat[worst]
             seen = squares[:, worst].std(ddof=1) / (stated[worst] or 1)
-            doubt = max(seen, math.sqrt(2 / max(dof, 1))) / math.sqrt(runs)
+            uncertainty = max(seen, math.sqrt(2 / max(dof, 1))) / math.sqrt(runs)
         length = table(_half_width).mean(axis=0).max() / LONGEST_INTERVAL
         variance = float(variances[worst])
-        return Outcome(runs, variance, max(variance, float(length) ** 2), float(doubt))
+        return Outcome(runs, variance, max(variance, float(length) ** 2), float(uncertainty))
 
 
 def _half_width(found: Estimate) -> Any:

@@ -36,7 +36,7 @@ class _Care(NamedTuple):
     total_work: float  # the most for the repeats of one size
     fewest_runs: int
     most_runs: int
-    doubt: float  # the relative error of the variance at which repeats may stop
+    uncertainty: float  # the relative error of the variance at which repeats may stop
     margin: float  # how many such errors are added to the variance
     bracket: float  # the ratio of the bounds on the size at which the search stops
 
@@ -90,7 +90,10 @@ class _Line:
             is_far = (outcome.excess > _FAR and not is_last) or (
                 outcome.excess < 1 / _FAR and care is _SURVEY
             )
-            is_precise = outcome.runs >= fewest and outcome.doubt <= care.doubt / self.effort**0.5
+            is_precise = (
+                outcome.runs >= fewest
+                and outcome.uncertainty <= care.uncertainty / self.effort**0.5
+            )
             if is_far or is_precise or outcome.runs >= most:
                 self.outcomes[size] = outcome
                 return outcome
@@ -101,7 +104,7 @@ class _Line:
         Smaller ones are dropped: their runs may have missed the rare settings that it met.
         """
         found = {
-            size: outcome.excess * (1 + self.care.margin * outcome.doubt)
+            size: outcome.excess * (1 + self.care.margin * outcome.uncertainty)
             for size, outcome in self.outcomes.items()
             if size > self.flawed
         }
@@ -139,7 +142,7 @@ class _Line:
                 growth = self.care.bracket ** (len(tried) + 1)
                 size = min(math.ceil(growth * self.flawed), self.largest(_WORK_TO_END_WARNINGS))
                 continue
-            size = math.ceil(likeliest * (1 + self.care.margin * self.care.doubt))
+            size = math.ceil(likeliest * (1 + self.care.margin * self.care.uncertainty))
             if any(0.85 < size / old < 1.25 for old in {*tried, self.flawed} - {0}):
                 size = math.ceil(math.sqrt(low * high))
             if size > largest:
@@ -229,8 +232,8 @@ def _confirmed(survey: _Line) -> Size:
     line = _Line(survey.rehearsal, survey.layout, _CONFIRMATION, survey.effort)
     line.flawed, line.flaw = survey.flawed, survey.flaw
     # Aim past the survey's own noise, so that one confirmation is usually enough.
-    doubt = min(outcome.doubt for outcome in survey.outcomes.values())
-    line.solve(likeliest * (1 if likeliest <= FEWEST else 1.1 + min(doubt, 0.25)))
+    uncertainty = min(outcome.uncertainty for outcome in survey.outcomes.values())
+    line.solve(likeliest * (1 if likeliest <= FEWEST else 1.1 + min(uncertainty, 0.25)))
     for _ in range(_MOST_RETRIES):
         found = line.best()
         if found.enough == found.rehearsed or found.enough > line.largest(line.care.run_work):

@@ -16,7 +16,14 @@ from shadowlab.cli.inputs import (
     qubit_list,
     read_record,
 )
-from shadowlab.cli.output import ForceFlag, OutputOption, destination, notice, require_distinct
+from shadowlab.cli.output import (
+    ForceFlag,
+    OutputOption,
+    destination,
+    notice,
+    require_distinct,
+    save,
+)
 from shadowlab.data.record import Record
 from shadowlab.reporting.description import reader_notes
 
@@ -34,7 +41,7 @@ def join(
         if first.exists() and second.exists() and first.samefile(second):
             raise InputError(f"{second} is given twice. A copy is not new data.")
     _check_output(output, files, force)
-    _write(Record.join([read_record(file, options)[0] for file in files]), output, force)
+    save(Record.join([read_record(file, options)[0] for file in files]), output, force)
 
 
 def select(
@@ -48,7 +55,7 @@ def select(
     """Keep some qubits of a record. They are numbered from 0 again."""
     kept = qubit_list(qubits, "--qubits")
     _check_output(output, [file, calibration], force)
-    _write(read_record(file, options, calibration)[0].select(qubits=kept), output, force)
+    save(read_record(file, options, calibration)[0].select(qubits=kept), output, force)
 
 
 def postselect(
@@ -95,7 +102,7 @@ def postselect(
     )
     for note in reader_notes(kept)[len(reader_notes(record)) :]:
         notice(note)
-    _write(kept, output, force)
+    save(kept, output, force)
 
 
 def _ancillas(texts: Sequence[str]) -> dict[int, int]:
@@ -118,8 +125,3 @@ def _check_output(output: Path, sources: Sequence[Path | None], force: bool) -> 
     for source in filter(None, sources):
         require_distinct(output, source)
     destination(output, force)
-
-
-def _write(record: Record, output: Path, force: bool) -> None:
-    record.save(output, overwrite=force)
-    notice(f"Wrote {record} to {output}.")

@@ -15,6 +15,8 @@ from shadowlab.base.files import check_destination
 
 # Every command imports this module, and most need nothing of the reports.
 if TYPE_CHECKING:
+    from shadowlab.data.record import Record
+    from shadowlab.data.settings import Settings
     from shadowlab.reporting.page import Report
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
@@ -57,6 +59,11 @@ def destination(path: Path, force: bool) -> None:
 
 def console() -> Console:
     return Console(highlight=False)
+
+
+def save(data: "Record | Settings", output: Path, force: bool) -> None:
+    data.save(output, overwrite=force)
+    notice(f"Wrote {data} to {output}.")
 
 
 def notice(text: str) -> None:

@@ -19,6 +19,7 @@ from shadowlab.cli.output import (
     notice,
     print_json,
     require_distinct,
+    save,
 )
 from shadowlab.cli.plan_estimate import QUANTITIES, Question
 from shadowlab.cli.states import STATE_HELP, read_state
@@ -141,8 +142,7 @@ def plan(
         )
         _show(energy, as_json=as_json)
         if output is not None:
-            energy.settings.save(output, overwrite=force)
-            notice(f"Wrote {energy.settings} to {output}.")
+            save(energy.settings, output, force)
         return
     _refuse(context, _OF_ENERGIES, "goes with --hamiltonian only")
     if qubits is None:

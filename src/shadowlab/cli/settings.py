@@ -12,7 +12,7 @@ from shadowlab.base.checks import as_choice, as_count
 from shadowlab.base.errors import InputError
 from shadowlab.cli.hamiltonians import HamiltonianOrderOption, fitted, hamiltonian_from, order_note
 from shadowlab.cli.inputs import party_list, read_record
-from shadowlab.cli.output import ForceFlag, OutputOption, SeedOption, destination, notice
+from shadowlab.cli.output import ForceFlag, OutputOption, SeedOption, destination, notice, save
 from shadowlab.cli.states import STATE_HELP, read_state
 from shadowlab.data.drawing import random_settings
 from shadowlab.data.ensemble import Offers, is_registered, offers
@@ -131,7 +131,7 @@ def settings(
             setting_cost=setting_cost,
             pilot=pilot,
         )
-        _save(_for_process(qubits, count, ensemble, inputs, seed), output, force)
+        save(_for_process(qubits, count, ensemble, inputs, seed), output, force)
         return
     _refuse("goes with --process", inputs=inputs)
     if (found := hamiltonian_from(hamiltonian, hamiltonian_order)) is not None:
@@ -168,7 +168,7 @@ def settings(
             depth=depth,
             pilot=None if pilot is None else read_record(pilot, None)[0],
         )
-        _save(designed, output, force)
+        save(designed, output, force)
         return
     _refuse(
         "goes with --hamiltonian",
@@ -223,7 +223,7 @@ def settings(
         drawn = random_settings(qubits, count, ensemble=ensemble, blocks=groups, seed=seed)
     else:
         drawn = _FOR_OBSERVABLES[ensemble](qubits, count, wanted, seed)
-    _save(drawn, output, force)
+    save(drawn, output, force)
 
 
 def _for_process(
@@ -251,8 +251,3 @@ def _refuse(reason: str, **options: object) -> None:
 
 def _state(text: str, n_qubits: int, name: str) -> State:
     return as_state(read_state(text, n_qubits, name), n_qubits, name=name)
-
-
-def _save(chosen: Settings, output: Path, force: bool) -> None:
-    chosen.save(output, overwrite=force)
-    notice(f"Wrote {chosen} to {output}.")

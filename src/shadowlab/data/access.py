@@ -4,8 +4,14 @@ Every plain name on a public class is kept for good, so these classes keep their
 Other folders go through the functions here, whose module path is private and may change.
 """
 
+import hashlib
+import os
 from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import TypeVar, cast
+
+import numpy as np
 
 from shadowlab.base.types import Array
 from shadowlab.data.ancestry import Ancestry
@@ -172,3 +178,11 @@ def check_fits(observable: Observable, n_qubits: int) -> None:
 def with_planned_shots(settings: Some, shots: Array) -> Some:
     """Settings that carry their own shots, with these in their place."""
     return settings._with_shots(shots)
+
+
+def named_after(record: Record, path: Path) -> Record:
+    """So that two loads of one file are known to hold the same shots."""
+    words, offsets, counts = record._shots
+    sample = b"".join(np.asarray(rows[:4096]).tobytes() for rows in (words, offsets, counts))
+    name = hashlib.sha256(os.fsencode(path.resolve()) + sample).digest()
+    return replace(record, _ancestry=Ancestry(((name, range(record.n_settings)),)))

@@ -12,7 +12,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from shadowlab.base.checks import as_integers, as_numbers, check_shape, read_only, show
+from shadowlab.base.checks import (
+    as_integers,
+    as_probabilities,
+    check_shape,
+    read_only,
+    show,
+)
 from shadowlab.base.errors import InputError
 from shadowlab.base.types import Array
 from shadowlab.data.attenuation import ZeroRun
@@ -275,10 +281,8 @@ def rows_by_label(labels: Array) -> tuple[Array, list[Array]]:
 
 
 def _as_table(name: str, value: Any) -> Array:
-    table = as_numbers(name, value, kinds="iuf").astype(float)
+    table = as_probabilities(name, value)
     check_shape(name, table, (), ("qubits",), ("iterations", "qubits"))
-    if (outside := table[(table < 0) | (table > 1)]).size:
-        raise InputError(f"{name} must lie between 0 and 1, but holds {show(outside[0])}.")
     return np.atleast_2d(table)
 
 

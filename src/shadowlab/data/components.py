@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import hashlib
 import itertools
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from shadowlab.base.digest import digest_of
 from shadowlab.base.errors import InputError
-from shadowlab.data.shots import Shots
 
 if TYPE_CHECKING:
     from shadowlab.data.record import Record
 
 _KEY = "shadowlab.mixture"
 _TELLING_CHANGES = 20  # with fewer, the outcomes of two honest runs can agree
-
-
-def digest_of(tally: Shots) -> bytes:
-    return hashlib.sha256(b"".join(array.tobytes() for array in tally)).digest()
 
 
 def _listed(record: Record) -> set[str]:
@@ -29,7 +24,7 @@ def _listed(record: Record) -> set[str]:
 def _sources(record: Record) -> set[str]:
     tally = record._shots.tallied()
     is_telling = (tally.words[1:] != tally.words[:-1]).any(axis=1).sum() >= _TELLING_CHANGES
-    return _listed(record) | ({digest_of(tally).hex()[:32]} if is_telling else set())
+    return _listed(record) | ({digest_of(*tally).hex()[:32]} if is_telling else set())
 
 
 def entry(records: Sequence[Record], *, is_mixture: bool) -> dict[str, Any]:

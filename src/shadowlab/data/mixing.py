@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from shadowlab.base.checks import as_generator, as_numbers, check_shape
+from shadowlab.base.digest import digest_of
 from shadowlab.base.errors import InputError, warn
 from shadowlab.base.types import Array, Seed
 from shadowlab.data import components
@@ -36,7 +37,7 @@ def mix(records: Sequence[Record], weights: Any, seed: Seed) -> Record:
     used, chances = list(parts.values()), shares[shares > 0]
     metadata = joined_metadata(used) | components.entry(used, is_mixture=True)
     # One seed in two mixtures would pick their components in step, and so correlate them.
-    salt = b"".join(components.digest_of(part._shots.tallied()) for part in used)
+    salt = b"".join(digest_of(*part._shots.tallied()) for part in used)
     rng = np.random.default_rng([rng.integers(1 << 63), *salt])
     available = np.stack([part.shots for part in used], axis=1)
     quotas = _quotas(available, chances, rng)

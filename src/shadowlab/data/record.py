@@ -1,11 +1,8 @@
 """The record of an experiment: settings, outcomes, and what is known about them."""
 
-import hashlib
 import json
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,9 +18,11 @@ from shadowlab.data.calibration import Calibration
 from shadowlab.data.ensemble import Offers, offers
 from shadowlab.data.joining import join
 from shadowlab.data.labels import QubitLabels, selected
+from shadowlab.data.metadata import encoded_metadata
 from shadowlab.data.mixing import mix
+from shadowlab.data.rows import as_row, as_rows
 from shadowlab.data.saving import save_record
-from shadowlab.data.settings import Settings, as_row, as_rows, as_settings
+from shadowlab.data.settings import Settings, as_settings
 from shadowlab.data.shots import Shots, are_equal, take_settings
 from shadowlab.kernels import bits as packing
 
@@ -433,28 +432,6 @@ def _given_settings(settings: Any, unitaries: Any, bases: Any, ensemble: str | N
             f'The settings are "{checked.ensemble}", but ensemble is {show(ensemble)}.'
         )
     return checked
-
-
-def encoded_metadata(metadata: Any) -> str:
-    def plain(value: Any) -> Any:
-        if isinstance(value, np.ndarray | np.generic):
-            return value.tolist()
-        raise TypeError(f"it holds {show(value)}")
-
-    if not isinstance(metadata, Mapping) or not all(isinstance(key, str) for key in metadata):
-        raise InputError(f"metadata must be a dict with string keys, but is {show(metadata)}.")
-    try:
-        return json.dumps(dict(metadata), default=plain, allow_nan=False)
-    except (TypeError, ValueError, RecursionError) as error:
-        raise InputError(f"metadata must be something that JSON can hold: {error}.") from None
-
-
-def named_after(record: Record, path: Path) -> Record:
-    """So that two loads of one file are known to hold the same shots."""
-    words, offsets, counts = record._shots
-    sample = b"".join(np.asarray(rows[:4096]).tobytes() for rows in (words, offsets, counts))
-    name = hashlib.sha256(os.fsencode(path.resolve()) + sample).digest()
-    return replace(record, _ancestry=Ancestry(((name, range(record.n_settings)),)))
 
 
 def with_shots(record: Record, shots: Shots) -> Record:

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from shadowlab.base.checks import as_count, as_integers, is_integer, read_only, show
+from shadowlab.base.checks import as_count, read_only, show
 from shadowlab.base.errors import InputError
 from shadowlab.base.memory import require_memory
 from shadowlab.base.stored import arrays_in
@@ -20,6 +20,7 @@ from shadowlab.data.basis_codes import as_codes, has_signs
 from shadowlab.data.ensemble import Offers, ensemble_of, offers, refuse_process
 from shadowlab.data.gates import Gate, two_qubit_cost, unitary_of
 from shadowlab.data.repeats import draws_of, equal_pairs, fingerprints, renumbered, sample_of
+from shadowlab.data.rows import as_row, as_rows
 from shadowlab.data.saving import save_settings
 from shadowlab.data.unitaries import as_rounded_unitaries
 
@@ -385,25 +386,6 @@ def as_settings(settings: Any) -> Settings:
     return settings
 
 
-def planned_shots(settings: Settings, shots: Any) -> Any:
-    """A user's `shots=`, or the settings' own, with which it must then agree."""
-    own = settings.shots
-    if own is None:
-        if shots is None:
-            raise InputError(
-                f'shots is needed, since "{settings.ensemble}" settings have none of their own.'
-            )
-        return shots
-    if shots is not None:
-        given = as_count("shots", shots) if np.isscalar(shots) else as_integers("shots", shots)
-        if np.shape(given) not in ((), own.shape) or (own != given).any():
-            raise InputError(
-                f"shots is {show(shots)}, but these settings have their own, {own.sum():,} in all. "
-                "Leave shots out, or design the settings for another total."
-            )
-    return own
-
-
 def as_kind(settings: Any, kind: type[Kind], wanted: str, remedy: str = "") -> Kind:
     """Settings of one subclass. `wanted` begins the error, as in "This needs replica settings"."""
     if not isinstance(settings, kind):
@@ -430,24 +412,3 @@ def relabelled(settings: Settings, ensemble: str, purpose: str) -> LocalSettings
     refuse_process(settings, purpose)
     local = settings._along_axes(purpose)
     return LocalSettings("fixed", local._codes, local._unitaries)._labelled(ensemble)
-
-
-def as_row(setting: Any, count: int) -> int:
-    if not is_integer(setting):
-        raise InputError(f"setting must be an integer, but is {show(setting)}.")
-    return int(as_rows(setting, count)[0])
-
-
-def as_rows(index: Any, count: int) -> Array:
-    """The distinct positions that an integer, slice, list or mask picks out of `count` settings."""
-    if is_integer(index) and -count <= index < count:  # keeps a loop over settings linear
-        return np.array([int(index) % count])
-    try:
-        rows = np.atleast_1d(np.arange(count)[index])
-    except (IndexError, TypeError, ValueError) as error:
-        raise InputError(f"Cannot select {show(index)} from {count} settings: {error}.") from None
-    if rows.ndim != 1 or not len(rows):
-        raise InputError(f"Selecting {show(index)} from {count} settings leaves no list of them.")
-    if np.bincount(rows).max() > 1:
-        raise InputError("A setting is selected twice; its copies would not be independent.")
-    return rows

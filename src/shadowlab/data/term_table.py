@@ -39,3 +39,12 @@ class TermTable(NamedTuple):
     def label(self, term: int) -> str:
         span = slice(self.starts[term], self.starts[term + 1])
         return pauli_label(tuple(zip(self.qubits[span], self.bases[span], strict=True)))
+
+
+def letters_of(table: TermTable, n_qubits: int) -> Array:
+    """(terms, n_qubits) uint8, with 0, 1, 2, 3 for I, X, Y, Z."""
+    letters = np.zeros((len(table.weights), n_qubits), np.uint8)
+    letters[np.repeat(np.arange(len(letters)), np.diff(table.starts)), table.qubits] = (
+        table.bases + 1
+    )
+    return letters

@@ -14,11 +14,10 @@ from shadowlab.data.grouped_settings import in_round, make_grouped, measured_str
 from shadowlab.data.observables import as_observables, traceless
 from shadowlab.data.record import Record
 from shadowlab.data.settings import Settings
-from shadowlab.data.term_table import TermTable
+from shadowlab.data.term_table import TermTable, letters_of
 from shadowlab.ensembles.grouped_model import TermModel, bloch_vectors
 from shadowlab.ensembles.grouped_pilot import as_pilot, learned_model, learned_vectors
 from shadowlab.ensembles.grouped_search import best_groups
-from shadowlab.frames.splitting import letters_of
 from shadowlab.kernels.group_growth import CX, FROM_Y
 
 MOST_PLANNED_SHOTS = 10**15

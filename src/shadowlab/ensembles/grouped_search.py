@@ -60,7 +60,7 @@ def best_groups(
         plain.cover(len(searches[0].groups) * 3 // 2)
         if plain.hits.all():
             searches.insert(0, plain.run())
-    return min(searches, key=lambda search: search.loss).finished()
+    return min(searches, key=lambda search: search.loss).final_groups()
 
 
 class Search:
@@ -112,7 +112,7 @@ class Search:
         self.deal(self.budget, 0)
         return self
 
-    def finished(self) -> list[Group]:
+    def final_groups(self) -> list[Group]:
         """With whole shots and short circuits, and those with most shots first."""
         self.deal(self.n_shots, 4 * _DEALS)
         for group, shots in zip(self.groups, _whole(self.shots, self.n_shots), strict=True):

@@ -129,9 +129,9 @@ def worths(chunk: Chunk) -> Array:
     settings = _targeted(chunk.all_settings)
     target, strings, (norms, ranges) = settings._target, settings._strings, settings._scales.T
     signs = np.where(np.asarray(axis_codes(settings)) > 2, -1.0, 1.0)
-    gains = np.where(target.qubits_read(strings), chunk.eigenvalues[..., 0].clip(min=1), 1)
+    corrections = np.where(target.qubits_read(strings), chunk.eigenvalues[..., 0].clip(min=1), 1)
     values = target.worths(strings, signs, norms, chunk)
-    return np.column_stack([values, ranges * gains.prod(axis=1)])
+    return np.column_stack([values, ranges * corrections.prod(axis=1)])
 
 
 def _arrays(settings: TargetedSettings) -> Content:

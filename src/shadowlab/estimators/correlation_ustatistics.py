@@ -94,8 +94,8 @@ class Parties:
                 yield pivots.sums_by_pairs(values, counts, sizes, self.ends), counts
             return
         shots = np.split(numbers, chunk.offsets[1:-1])
-        for own, counts, levels in zip(shots, each, chunk.eigenvalues, strict=True):
-            yield pivots.sums_by_transform(own, counts, levels, self.ends), counts
+        for own, counts, eigenvalues in zip(shots, each, chunk.eigenvalues, strict=True):
+            yield pivots.sums_by_transform(own, counts, eigenvalues, self.ends), counts
 
     def overlaps(self, chunk: Chunk) -> Array:
         """(settings, 2 + parties): T_k, the purity of all parties, and that of each."""

@@ -120,17 +120,17 @@ def bracket(view: View, curved: Curved, prior: Any) -> Bracket:
     middle = (bound.value + plug_in) / 2
     bend = min((curved.power - 1) * spectrum.radius[-1] / spectrum.values[-1], 1)
     edge = 1.0 if spectrum.n_unresolved else max(spectrum.edge, bend**2)
-    doubt = edge * max(sign * (bound.value - middle), 0)
-    value = middle + sign * doubt * curved.leans_to_bound
+    bias = edge * max(sign * (bound.value - middle), 0)
+    value = middle + sign * bias * curved.leans_to_bound
     inner = abs(bound.interval()[::sign][0] - bound.value)
     outer = abs(interval_at_kink(bound, edge)[::sign][1] - bound.value)
     # Weight that may not be there moves a function that is steep at the edge beyond its tangent.
     inner = np.hypot(inner, max(sign * (plug_in - sharpest), 0))
-    ends = middle - sign * (doubt + inner), middle + sign * (doubt + outer)
+    ends = middle - sign * (bias + inner), middle + sign * (bias + outer)
 
     limits = curved.lowest, curved.highest
     value = float(np.clip(value, *limits))
-    stderr = float(np.hypot(bound.stderr, 0 if curved.leans_to_bound else doubt / t))
+    stderr = float(np.hypot(bound.stderr, 0 if curved.leans_to_bound else bias / t))
     low, high = np.clip(ends[::sign], *limits)
     found = Bracket(value, stderr, low, high, bound.dof).estimate()
     scale = Scale(*limits, centre=None, one_string=curved.one_string)

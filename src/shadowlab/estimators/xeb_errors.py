@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from shadowlab.base.digest import digest_of
 from shadowlab.base.errors import warn
 from shadowlab.base.types import Array
 from shadowlab.data.access import ancestry_of
@@ -89,7 +90,7 @@ def excess_scatter(shifts: Array, dof: int) -> Estimate:
     """(parameters,): zeros that err by each row of `shifts`, independently of any shots."""
     rows = np.vstack([shifts, -shifts]) / math.sqrt(2)  # either sign is as likely
     found = Estimate(np.zeros(rows.shape[1]), np.linalg.norm(rows, axis=0), dof=dof)
-    pool = _pool("scatter", Ancestry(), _digest(rows), len(rows))
+    pool = _pool("scatter", Ancestry(), digest_of(rows), len(rows))
     return with_origin(found, Origin.of(_KnownSwings(found, [(pool, rows)])))
 
 
@@ -105,7 +106,7 @@ def _units(records: Sequence[Scored]) -> tuple[RecordPool, Array]:
     else:
         units = np.arange(sizes[0])
     # Bare counts become a new record in each call, so they are known by their content.
-    digests = [_digest(*each.tally) for each in records]
+    digests = [digest_of(*each.tally) for each in records]
     pairs = zip(digests, records, strict=True)
     telling = [digest for digest, each in pairs if len(each.tally.words) >= _TELLING_OUTCOMES]
     ancestry = Ancestry.joined(ancestry_of(each.record) for each in records)
@@ -121,7 +122,7 @@ def _calibration_errors(records: Sequence[Scored], weights: Array) -> list[Part]
         start += len(circuits)
         if readout is None or not len(shifts) or (readout.by_iteration and len(records) == 1):
             continue
-        mark = _digest(readout.slope, readout.covariance.round(15), np.array(len(shifts)))
+        mark = digest_of(readout.slope, readout.covariance.round(15), np.array(len(shifts)))
         if mark not in parts:
             zeros = None if record.calibration is None else record.calibration.record
             ancestry = Ancestry() if zeros is None else ancestry_of(zeros)
@@ -137,7 +138,3 @@ def _pool(
     return RecordPool(
         role, ancestry, frozenset([mark]), named, np.arange(count), np.ones(count, int)
     )
-
-
-def _digest(*arrays: Array) -> bytes:
-    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()

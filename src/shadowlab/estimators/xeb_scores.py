@@ -117,10 +117,12 @@ def _circuits(
                 '0. Use method="normalized".'
             )
         else:
-            levels = readout.eigenvalues(iteration_labels(record)[[row]], range(n), pairs=True)[0]
+            eigenvalues = readout.eigenvalues(
+                iteration_labels(record)[[row]], range(n), pairs=True
+            )[0]
             table, places = score(distribution.table), distribution.indices(words)
-            values = _through(_inverses(levels), table)[places]
-            shifts = _calibration_shifts(readout, levels, table, places, counts)
+            values = _through(_inverses(eigenvalues), table)[places]
+            shifts = _calibration_shifts(readout, eigenvalues, table, places, counts)
         yield Scores(
             values, counts, ideal, np.nan if collisions is None else collisions - 1, shifts
         )
@@ -135,9 +137,9 @@ def _logarithmic(ideal: Array) -> Array:
     return found
 
 
-def _inverses(levels: Array) -> Array:
+def _inverses(eigenvalues: Array) -> Array:
     """(qubits, read, true): the inverse of each confusion matrix, from what its bits stand for."""
-    inverses: Array = (1 + levels[:, :, None] * np.array([1, -1])) / 2
+    inverses: Array = (1 + eigenvalues[:, :, None] * np.array([1, -1])) / 2
     return inverses
 
 
@@ -150,14 +152,14 @@ def _through(matrices: Array, table: Array) -> Array:
 
 
 def _calibration_shifts(
-    readout: Readout, levels: Array, table: Array, places: Array, counts: Array
+    readout: Readout, eigenvalues: Array, table: Array, places: Array, counts: Array
 ) -> Array:
     """A step (δa, δb) of a qubit's slope and offset moves its corrected z by −(z δa + δb)/a."""
     if not readout.covariance.any():
         return np.empty(0)
     frequencies = np.bincount(places, counts / counts.sum(), len(table))
-    corrected, shifts = _through(_inverses(levels).swapaxes(1, 2), frequencies), []
-    for qubit, (zero, one) in enumerate(levels):
+    corrected, shifts = _through(_inverses(eigenvalues).swapaxes(1, 2), frequencies), []
+    for qubit, (zero, one) in enumerate(eigenvalues):
         scores, shares = (array.reshape(1 << qubit, 2, -1) for array in (table, corrected))
         first, second = np.einsum("ab,azb->z", (scores[:, 0] - scores[:, 1]) / 2, shares)
         shifts += [

@@ -15,7 +15,7 @@ import numpy as np
 
 from shadowlab.base.blas import single_threaded_blas
 from shadowlab.base.types import Array
-from shadowlab.data.term_table import TermTable
+from shadowlab.data.term_table import TermTable, letters_of
 from shadowlab.frames.string_pairs import StringPairs, anticommuting
 from shadowlab.kernels.product_moments import product_covariance
 from shadowlab.states.access import pauli_values
@@ -28,15 +28,6 @@ _UNFORESEEN = 0.02
 _LARGEST_BLOCK = 400  # terms of one setting whose correlations are taken together
 _RIDGE = 1e-9
 _MOST_ITERATIONS = 1000
-
-
-def letters_of(table: TermTable, n_qubits: int) -> Array:
-    """(terms, n_qubits) uint8, with 0, 1, 2, 3 for I, X, Y, Z."""
-    letters = np.zeros((len(table.weights), n_qubits), np.uint8)
-    letters[np.repeat(np.arange(len(letters)), np.diff(table.starts)), table.qubits] = (
-        table.bases + 1
-    )
-    return letters
 
 
 def table_of(letters: Array) -> TermTable:

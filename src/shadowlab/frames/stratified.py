@@ -106,12 +106,12 @@ class StratifiedFrame(Frame):
         n, d = view.record.n_qubits, float(view.record.settings.dimension)
         flipping = np.repeat(np.arange(len(terms.sizes)), terms.sizes)[terms.table.bases < 2]
         flips = np.bincount(flipping, minlength=len(terms.sizes)) > 0
-        if len((table := _where(terms, flips)).weights):
+        if len((table := terms.where(flips).table).weights):
             scaled = table._replace(weights=d * table.weights)
             task = with_moments(graph_string_sums(view, scaled, count))
             sums = StringSums(Terms(table, count), task, np.full(len(table.weights), d))
             coherent = Stratum(sums, np.bincount(table.owners, np.abs(scaled.weights), count))
-        if len((table := _where(terms, ~flips & (terms.sizes > 0))).weights):
+        if len((table := terms.where(~flips & (terms.sizes > 0)).table).weights):
             masks = np.hsplit(Paulis.of_terms(table, n).rows, 2)[1].copy()
             size = (len(masks) + count) * view.mean_rows
             task = Task(partial(_diagonal_sums, table, masks, count), Cost(5 * size, 24 * size))
@@ -152,14 +152,6 @@ class StratifiedFrame(Frame):
         work = 30 * len(pairs) + 2 * d * self.view.mean_rows
         cost = Cost(work, 64 * len(pairs), fewest=min(16, 4096 // d + 1))
         return Task(partial(_coherence_moments, levels, pairs), cost)
-
-
-def _where(terms: Terms, kept: Array) -> TermTable:
-    table, factors = terms.table, np.repeat(kept, terms.sizes)
-    starts = np.append(0, np.cumsum(terms.sizes[kept]))
-    return TermTable(
-        starts, table.qubits[factors], table.bases[factors], table.weights[kept], table.owners[kept]
-    )
 
 
 def _coherences(levels: Array, pairs: Array, chunk: Chunk) -> Array:

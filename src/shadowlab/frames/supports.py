@@ -6,14 +6,12 @@ from functools import reduce
 import numpy as np
 
 from shadowlab.base.types import Array
-from shadowlab.data.term_table import TermTable
+from shadowlab.data.term_table import TermTable, letters_of
 
 
 def supports_of(table: TermTable, n_qubits: int) -> Array:
     """(terms, n_qubits)."""
-    supports = np.zeros((len(table.weights), n_qubits), bool)
-    supports[np.repeat(np.arange(len(supports)), np.diff(table.starts)), table.qubits] = True
-    return supports
+    return letters_of(table, n_qubits) > 0
 
 
 def placed(supports: Array, qubits: Sequence[int], n_qubits: int) -> Array:

@@ -77,8 +77,8 @@ class Target(ABC):
         """(settings,): the mean over shots. `signs` is −1 where an axis was turned over."""
         acts = strings > 0
         odd = np.bitwise_count(chunk.words & pack(acts)[chunk.owners]).sum(axis=1) % 2
-        gains = np.where(acts, signs * chunk.eigenvalues[..., 0], 1).prod(axis=1)
-        found: Array = chunk.mean_over_shots(1.0 - 2.0 * odd) * gains / norms
+        corrections = np.where(acts, signs * chunk.eigenvalues[..., 0], 1).prod(axis=1)
+        found: Array = chunk.mean_over_shots(1.0 - 2.0 * odd) * corrections / norms
         return found
 
     def cost(self, rows: float) -> Cost:

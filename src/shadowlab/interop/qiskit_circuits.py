@@ -19,7 +19,7 @@ from shadowlab.base.errors import FileError, InputError, import_extra
 from shadowlab.base.types import Qubits
 from shadowlab.data.access import gates_of, input_angles
 from shadowlab.data.ensemble import Offers, offers
-from shadowlab.data.foreign_states import initial_wires
+from shadowlab.data.foreign_states import final_wires, initial_wires
 from shadowlab.data.gates import Gate, measured_last
 from shadowlab.data.grouped_settings import bases_of
 from shadowlab.data.labels import LABELS
@@ -39,7 +39,7 @@ def measured_wires(circuit: Any, qubits: Qubits | None) -> list[int]:
         raise InputError("The circuit has no qubits. Give one that prepares the state.")
     if any(register.name == REGISTER for register in (*circuit.cregs, *circuit.qregs)):
         raise InputError(f'The register name "{REGISTER}" is needed for the outcomes. Rename it.')
-    ends = _ends(circuit)
+    ends = final_wires(circuit)
     chosen = as_qubits(qubits, len(ends))
     last = {
         circuit.find_bit(qubit).index: step.name
@@ -56,15 +56,9 @@ def measured_wires(circuit: Any, qubits: Qubits | None) -> list[int]:
     return [ends[qubit] for qubit in chosen]
 
 
-def _ends(circuit: Any) -> list[int]:
-    """The wire on which each qubit ends, numbered as they were before any transpiling."""
-    layout = circuit.layout
-    return list(range(circuit.num_qubits) if layout is None else layout.final_index_layout())
-
-
 def labels_of(circuit: Any, wires: list[int]) -> dict[str, Any]:
     """The metadata by which an operator on the circuit's qubits finds the record's columns."""
-    ends = _ends(circuit)
+    ends = final_wires(circuit)
     return {LABELS: [ends.index(wire) for wire in wires], "circuit_width": len(ends)}
 
 
@@ -87,7 +81,7 @@ def compile_program(
     if inputs:
         program, start_of = (
             circuit.copy_empty_like(),
-            dict(zip(_ends(circuit), initial_wires(circuit), strict=True)),
+            dict(zip(final_wires(circuit), initial_wires(circuit), strict=True)),
         )
         for column, wire in enumerate(wires, n):
             program.ry(angles[2 * column], start_of[wire])
@@ -273,7 +267,7 @@ def _circuits(
 
 def _measured_in_place(routed: Any, empty: Any, wires: list[int], bits: Any, backend: Any) -> Any:
     """Swap back the qubits that routing moved: each bit must be read where it is calibrated."""
-    circuit, ends = empty.compose(routed), _ends(routed)
+    circuit, ends = empty.compose(routed), final_wires(routed)
     homes = {ends[wire]: wire for wire in wires}
     if backend.coupling_map is None:
         graph = import_extra("qiskit.transpiler", "qiskit").CouplingMap.from_full(len(ends)).graph

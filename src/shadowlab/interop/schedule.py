@@ -13,8 +13,10 @@ from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array, Seed
 from shadowlab.data.access import take_rows
 from shadowlab.data.calibration import Calibration
-from shadowlab.data.record import Record, assemble, encoded_metadata
-from shadowlab.data.settings import Settings, as_settings, planned_shots
+from shadowlab.data.metadata import encoded_metadata
+from shadowlab.data.planned_shots import planned_shots
+from shadowlab.data.record import Record, assemble
+from shadowlab.data.settings import Settings, as_settings
 from shadowlab.data.shots import Shots, offsets_of, take_settings
 from shadowlab.interop.devices import Device, ask, fingerprint_of
 from shadowlab.kernels.bits import n_words

@@ -14,7 +14,8 @@ from shadowlab.base.checks import show
 from shadowlab.base.errors import FileError, InputError, ShadowlabError
 from shadowlab.base.files import as_path, atomic_write
 from shadowlab.base.types import FilePath
-from shadowlab.data.record import Record, encoded_metadata
+from shadowlab.data.metadata import encoded_metadata
+from shadowlab.data.record import Record
 from shadowlab.data.series import Series
 from shadowlab.data.swept import Attribution, Value, as_values
 from shadowlab.interop.checkpoint import SWEEP_PLAN

@@ -11,9 +11,10 @@ from shadowlab.base.checks import as_choice, show
 from shadowlab.base.container import HDF5_SIGNATURE
 from shadowlab.base.errors import FileError, InputError, collect_warnings, warn
 from shadowlab.base.files import as_path, existing_file
+from shadowlab.data.access import named_after
 from shadowlab.data.ensemble import Offers, as_ensemble
 from shadowlab.data.plausibility import with_warnings_of_impossible_data
-from shadowlab.data.record import Record, named_after
+from shadowlab.data.record import Record
 from shadowlab.data.settings import relabelled
 from shadowlab.io import named_arrays, npz
 from shadowlab.io.braket import read_braket

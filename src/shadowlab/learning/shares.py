@@ -14,8 +14,9 @@ from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array
 from shadowlab.data.grouped_settings import guess_of
 from shadowlab.data.record import with_shots
+from shadowlab.data.term_table import letters_of
 from shadowlab.ensembles.grouped_pilot import learned_vectors
-from shadowlab.frames.splitting import guessed_covariance, least_squares_split, letters_of
+from shadowlab.frames.splitting import guessed_covariance, least_squares_split
 from shadowlab.learning.cross_fit import FOLDS
 from shadowlab.sampling.group_shots import GroupShots
 from shadowlab.sampling.shares import guessed_shares, sums_of

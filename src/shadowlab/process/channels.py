@@ -20,7 +20,7 @@ from shadowlab.process.steps import (
     operators_of,
 )
 from shadowlab.process.wiring import wiring_of
-from shadowlab.states.circuits import merged_steps, tableau_of
+from shadowlab.states.circuits import merged_steps, with_tableaus
 
 _WIDEST_CHOI = 5
 _REMEDY = "Only Clifford circuits with Pauli errors can have any size."
@@ -56,16 +56,8 @@ class Channel:
     @cached_property
     def clifford_steps(self) -> list[Step] | None:
         """The steps as tableaus and Pauli errors, if they all are that."""
-        found, known = [], dict[bytes, Any]()
-        for gate, wires in self.steps:
-            if isinstance(gate, np.ndarray):
-                if (key := gate.astype(complex).tobytes()) not in known:
-                    known[key] = tableau_of(gate)
-                gate = known[key]
-            if gate is None or isinstance(gate, Kraus):
-                return None
-            found.append(Step(gate, wires))
-        return found
+        is_general = any(isinstance(gate, Kraus) for gate, _ in self.steps)
+        return None if is_general else with_tableaus(self.steps)
 
     @cached_property
     def tableau_of_wires(self) -> Any:

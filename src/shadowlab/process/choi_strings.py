@@ -13,13 +13,6 @@ from shadowlab.data.term_table import TermTable
 from shadowlab.frames.terms import Terms
 
 
-def letters_of(table: TermTable, width: int) -> Array:
-    letters = np.zeros((len(table.weights), width), np.uint8)
-    terms = np.repeat(np.arange(len(letters)), np.diff(table.starts))
-    letters[terms, table.qubits] = table.bases + 1
-    return letters
-
-
 def terms_of(letters: Array, weights: Array, owners: Array, count: int) -> Terms:
     terms, qubits = np.nonzero(letters)
     starts = np.append(0, np.cumsum(np.count_nonzero(letters, axis=1)))

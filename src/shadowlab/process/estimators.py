@@ -14,11 +14,11 @@ from shadowlab.data.access import qubit_labels_of
 from shadowlab.data.ensemble import Offers, offers
 from shadowlab.data.observables import as_observables
 from shadowlab.data.record import Record, as_record
-from shadowlab.data.term_table import TermTable
+from shadowlab.data.term_table import TermTable, letters_of
 from shadowlab.engine.view import View
 from shadowlab.frames.terms import Terms
 from shadowlab.kernels.pauli_basis import coefficients_of
-from shadowlab.process.choi_strings import every_pair, every_string, letters_of, terms_of
+from shadowlab.process.choi_strings import every_pair, every_string, terms_of
 from shadowlab.process.coherence import shadow_unitarity
 from shadowlab.process.ideal import IdealGate
 from shadowlab.process.linear_inversion import LinearInversion

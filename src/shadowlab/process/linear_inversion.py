@@ -20,6 +20,7 @@ from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array
 from shadowlab.data.access import axis_codes
 from shadowlab.data.calibration import rows_by_label
+from shadowlab.data.term_table import letters_of
 from shadowlab.engine.view import View
 from shadowlab.frames.terms import Terms
 from shadowlab.kernels.outer import supports
@@ -27,7 +28,6 @@ from shadowlab.process.choi_strings import (
     components,
     every_pair,
     every_string,
-    letters_of,
     numbers_of,
 )
 from shadowlab.process.settings import halves_of, inputs_of

@@ -16,6 +16,7 @@ import numpy as np
 
 from shadowlab.base.errors import collect_warnings, warn
 from shadowlab.base.types import Array
+from shadowlab.data.term_table import letters_of
 from shadowlab.engine.chunk import Chunk
 from shadowlab.engine.tasks import Cost, Task
 from shadowlab.engine.view import View
@@ -23,7 +24,7 @@ from shadowlab.frames.product import UNIFORM_INVERSE, subset_inverses
 from shadowlab.frames.terms import StringSums, Terms
 from shadowlab.kernels.outer import supports
 from shadowlab.kernels.rotations import contract_axes
-from shadowlab.process.choi_strings import components, distinct, letters_of, numbers_of
+from shadowlab.process.choi_strings import components, distinct, numbers_of
 from shadowlab.process.ideal import IdealGate
 from shadowlab.process.settings import inputs_of
 from shadowlab.sampling.independent import IndependentSettings

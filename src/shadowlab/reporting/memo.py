@@ -1,12 +1,12 @@
 """The numbers that several sections need, each from one pass over the data."""
 
-import hashlib
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from shadowlab.base.digest import digest_of
 from shadowlab.base.errors import collect_warnings, warn
 from shadowlab.base.types import Qubits
 from shadowlab.certificates.evidence import Evidence
@@ -94,8 +94,7 @@ def _key(view: View, name: Hashable) -> Hashable:
     """A correction counts by its numbers, because each certificate makes its own."""
     if (readout := view.readout) is None:
         return name, view.qubits
-    numbers = readout.slope, readout.offset, readout.covariance
-    return name, view.qubits, hashlib.sha256(b"".join(map(np.ndarray.tobytes, numbers))).digest()
+    return name, view.qubits, digest_of(readout.slope, readout.offset, readout.covariance)
 
 
 def _side_by_side(view: View, parts: Sequence[tuple[View, Jackknife]]) -> Jackknife:

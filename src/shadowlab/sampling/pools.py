@@ -4,12 +4,12 @@ To first order, a random half of the units errs from the whole as the whole errs
 Unlike a jackknife, this does not magnify the noise of dealing the data into batches.
 """
 
-import hashlib
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from shadowlab.base.digest import digest_of
 from shadowlab.base.errors import collect_warnings
 from shadowlab.base.spacing import evenly_spaced
 from shadowlab.base.types import Array
@@ -60,10 +60,10 @@ class RecordPool:
         keys: list[Hashable] = [name for name, _ in ancestry.parts]
         if offers(record, Offers.FIXED_BASES):
             units, tally = None, packed_shots(record).tallied()
-            sizes, marks = tally.counts, [_digest(prints, *tally)]
+            sizes, marks = tally.counts, [digest_of(prints, *tally)]
         else:
             units = _units(record)
-            sizes, marks = np.bincount(units), [_digest(prints), *_columns(record)]
+            sizes, marks = np.bincount(units), [digest_of(prints), *_columns(record)]
             keys += _signs_of_a_plan(prints, coincidence_of(record.settings))
         if offers(record, Offers.UNKNOWN_AXES):  # nothing shows whether two runs shared a plan
             keys.append("unknown axes")
@@ -132,7 +132,7 @@ def _columns(record: Record) -> list[bytes]:
         return []
     rows = evenly_spaced(record.n_settings, 8 * _TELLING_SETTINGS)
     axes = np.rint(1000 * take_rows(record.settings, rows).axes).astype(np.int16)
-    return [_digest(rows, column) for column in axes.transpose(1, 0, 2)]
+    return [digest_of(rows, column) for column in axes.transpose(1, 0, 2)]
 
 
 def _signs_of_a_plan(prints: Array, coincidence: float | None) -> list[Hashable]:
@@ -144,8 +144,4 @@ def _signs_of_a_plan(prints: Array, coincidence: float | None) -> list[Hashable]
     length = 1 if (coincidence or 1) * len(prints) < 1e-6 else min(_TELLING_SETTINGS, len(prints))
     stretches = fingerprints(np.lib.stride_tricks.sliding_window_view(prints, length))
     signs: list[Hashable] = np.unique(stretches)[:_KEPT_SIGNS].tolist()
-    return signs + [_digest(np.sort(prints))] * (len(np.unique(prints)) >= 9)
-
-
-def _digest(*arrays: Array) -> bytes:
-    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+    return signs + [digest_of(np.sort(prints))] * (len(np.unique(prints)) >= 9)

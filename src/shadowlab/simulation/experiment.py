@@ -10,6 +10,7 @@ from shadowlab.base.checks import (
     as_count,
     as_generator,
     as_pair,
+    as_probabilities,
     as_probability,
     check_shape,
     is_integer,
@@ -32,7 +33,6 @@ from shadowlab.simulation.simulate import as_offsets, run_sampler, simulate
 from shadowlab.states.building import locally_depolarized
 from shadowlab.states.convert import as_state
 from shadowlab.states.families import zero
-from shadowlab.states.noisy import as_probabilities
 from shadowlab.states.state import State
 
 _FEWEST_CALIBRATION_SHOTS = 1000  # enough to see some errors of a readout that errs by 1%

@@ -4,13 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from shadowlab.base.checks import check_shape
+from shadowlab.base.checks import as_probabilities, check_shape
 from shadowlab.base.errors import InputError
 from shadowlab.base.types import Array
 from shadowlab.kernels.bits import pack
 from shadowlab.kernels.sampling import flip_bits
 from shadowlab.states.access import noise_of
-from shadowlab.states.noisy import NoisyState, as_probabilities
+from shadowlab.states.noisy import NoisyState
 from shadowlab.states.state import State
 
 

@@ -11,8 +11,9 @@ from shadowlab.base.parallel import ordered_map, worker_count
 from shadowlab.base.types import Array, Seed
 from shadowlab.data.access import axis_codes, take_rows
 from shadowlab.data.ensemble import ensemble_of
+from shadowlab.data.planned_shots import planned_shots
 from shadowlab.data.record import Record, assemble
-from shadowlab.data.settings import Settings, as_local, as_settings, planned_shots
+from shadowlab.data.settings import Settings, as_local, as_settings
 from shadowlab.data.shots import Shots, offsets_of
 from shadowlab.kernels.bits import n_words
 from shadowlab.simulation.entangled import graph_sampler, stabilizer_sampler

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from shadowlab.base.checks import as_probability, check_shape
+from shadowlab.base.checks import as_probabilities, as_probability, check_shape
 from shadowlab.base.errors import InputError
 from shadowlab.base.memory import require_memory
 from shadowlab.data.gates import Gate
@@ -18,7 +18,7 @@ from shadowlab.states.convert import as_state
 from shadowlab.states.dense import MixedState
 from shadowlab.states.matrix_product import MatrixProductState
 from shadowlab.states.mixed_chain import with_unit_trace
-from shadowlab.states.noisy import NoisyState, as_probabilities, with_noise
+from shadowlab.states.noisy import NoisyState, with_noise
 from shadowlab.states.reordered import ReorderedChain
 from shadowlab.states.representation import FEW_QUBITS
 from shadowlab.states.stabilizers import StabilizerState, side_by_side, stabilizer_form

@@ -67,22 +67,29 @@ def _stabilizer_state(steps: Sequence[Step], n_qubits: int) -> State | None:
     return None if tableau is None else from_tableau(tableau)
 
 
-def clifford_of(steps: Sequence[Step], n_qubits: int) -> Any:
-    """Stim's tableau of all the steps; None unless each is Clifford."""
-    import stim
-
-    tableaus, known = [], dict[bytes, Any]()
-    for gate, _ in steps:
+def with_tableaus(steps: Sequence[Step]) -> list[Step] | None:
+    """The steps with Stim's tableau in place of each matrix; None unless each has one."""
+    found, known = [], dict[bytes, Any]()
+    for gate, wires in steps:
         if isinstance(gate, np.ndarray):
             if (key := gate.astype(complex).tobytes()) not in known:
                 known[key] = tableau_of(gate)
             if (gate := known[key]) is None:
                 return None
-        tableaus.append(gate)
+        found.append(Step(gate, wires))
+    return found
+
+
+def clifford_of(steps: Sequence[Step], n_qubits: int) -> Any:
+    """Stim's tableau of all the steps; None unless each is Clifford."""
+    import stim
+
+    if (converted := with_tableaus(steps)) is None:
+        return None
     total = stim.Tableau(as_width(n_qubits))
     # Stim prepends a gate much faster than it appends one.
-    for tableau, step in zip(tableaus[::-1], steps[::-1], strict=True):
-        total.prepend(tableau, step.wires)
+    for tableau, wires in reversed(converted):
+        total.prepend(tableau, wires)
     return total
 
 

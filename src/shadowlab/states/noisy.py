@@ -1,12 +1,9 @@
 """A state under depolarizing noise, kept apart so that it costs no more than the state itself."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from shadowlab.base.checks import as_numbers, show
-from shadowlab.base.errors import InputError
 from shadowlab.base.types import Array
 from shadowlab.data.pauli_chains import PauliChain
 from shadowlab.data.term_table import TermTable
@@ -108,11 +105,3 @@ def with_noise(state: State, white: float, local: Array) -> State:
         local = local + state._local * (1 - local)
         state = state._base
     return NoisyState(state, white, local) if white or local.any() else state
-
-
-def as_probabilities(name: str, value: Any) -> Array:
-    """A new float array of any shape, with entries in [0, 1]."""
-    array = as_numbers(name, value, kinds="iuf").astype(float)
-    if (outside := array[(array < 0) | (array > 1)]).size:
-        raise InputError(f"{name} must lie between 0 and 1, but holds {show(outside[0])}.")
-    return array
