@@ -80,6 +80,7 @@ def test_a_pilot_reaches_the_design_and_is_never_overwritten(run, plan):
     wanted = sl.grouped_settings(3, hamiltonian, n_shots=900, seed=1, pilot=pilot)
     assert sl.load_settings("next.h5") == wanted != plan
     assert "being read" in run(*again, "-o", "run.h5", "--force", status=2).err
+    assert "being read" in run(*again, "-o", "h.txt", "--force", status=2).err
 
 
 def test_tables_and_folders_of_counts_keep_the_plan(run, plan):

@@ -35,7 +35,7 @@ def misread(state, count, shots, **options):
 
 def random_model(n, bond, kappa, seed):
     rng = np.random.default_rng(seed)
-    model = ChainModel.random(n, bond, rng).widened(bond, kappa, 0.5, rng)
+    model = ChainModel.random(n, bond, rng).with_bonds(bond, kappa, 0.5, rng)
     return replace(model, local=rng.uniform(0.01, 0.2, n), white=0.1)
 
 
@@ -117,7 +117,7 @@ def test_a_misread_chain_is_recovered_in_any_order(n, ensemble):
 def test_correlated_noise_takes_a_purified_chain():
     rng = np.random.default_rng(3)
     pure = replace(ChainModel.random(30, 2, rng), local=np.zeros(30), white=0.0)
-    truth = pure.widened(2, 2, 0.3, rng).state()
+    truth = pure.with_bonds(2, 2, 0.3, rng).state()
     state = sl.fit_state(measured(truth, 600, 400), bond_dimension=2)
     assert "purified" in state.fit.model
     assert closeness(state, truth) > 0.97

@@ -12,7 +12,15 @@ from shadowlab.base.checks import as_choice, as_count
 from shadowlab.base.errors import InputError
 from shadowlab.cli.hamiltonians import HamiltonianOrderOption, fitted, hamiltonian_from, order_note
 from shadowlab.cli.inputs import party_list, read_record
-from shadowlab.cli.output import ForceFlag, OutputOption, SeedOption, destination, notice, save
+from shadowlab.cli.output import (
+    ForceFlag,
+    OutputOption,
+    SeedOption,
+    destination,
+    notice,
+    require_distinct,
+    save,
+)
 from shadowlab.cli.states import STATE_HELP, read_state
 from shadowlab.data.drawing import random_settings
 from shadowlab.data.ensemble import Offers, is_registered, offers
@@ -152,8 +160,8 @@ def settings(
             raise InputError("--hamiltonian needs --shots, the shots of all settings together.")
         if depth is not None and not entangling:
             raise InputError("--depth limits the two-qubit gates, so it needs --entangling.")
-        if pilot is not None and pilot.exists() and output.exists() and output.samefile(pilot):
-            raise InputError(f"{output} is the pilot, which is being read. Name another output.")
+        for source in filter(None, (hamiltonian, pilot)):
+            require_distinct(output, source)
         for note in order_note(found, hamiltonian_order):
             notice(note)
         qubits = found.n_qubits if qubits is None else qubits

@@ -47,12 +47,12 @@ class _Fit:
 
     Attributes:
         unsettled: The best chain for the `trial` data.
-        tried, doubts: The same as `settled` leaves it. It never sees the `test` data.
+        tried, phase_radii: The same as `settled` leaves it. It never sees the `test` data.
     """
 
     unsettled: ChainModel
     tried: ChainModel
-    doubts: dict[int, float]
+    phase_radii: dict[int, float]
 
     def __init__(self, view: View, bond: int | None, seed: int, progress: Progress) -> None:
         if view.record.total_shots < _FEWEST_SHOTS:
@@ -81,20 +81,20 @@ class _Fit:
         n = self.view.width
         sample = Outcomes(self.test, self.rng, self.tick, _TESTED_BITS, _TESTED_AXES / n)
         verdict = self._tested(sample)
-        if self._widened(verdict):
+        if self._moved_to_wide_windows(verdict):
             verdict = self._tested(sample)
         self.progress.next_stage()
         whole = Windows(self.view, self.width, self.tick)
-        is_settled = max(self.doubts.values(), default=0) < DETERMINED_WITHIN
+        is_settled = max(self.phase_radii.values(), default=0) < DETERMINED_WITHIN
         if by_outcomes := is_settled and can_fit_outcomes(self.view, self.tried):
             model, radius = self._by_outcomes()
             verdict, is_explained = self._tested(sample), whole.are_explained_by(model)
         else:
             model = whole.fitted(self.unsettled, PASSES)
             is_explained, radius = whole.are_explained_by(model), self._radius(model)
-            model, self.doubts = settled(model, self.view, self.width, self.rng, self.tick)
+            model, self.phase_radii = settled(model, self.view, self.width, self.rng, self.tick)
         state = model.state()
-        radius = float(np.linalg.norm([radius, *self.doubts.values()]))
+        radius = float(np.linalg.norm([radius, *self.phase_radii.values()]))
         is_too_mixed = n > self.width and state.renyi_entropy() > _MOST_ENTROPY * n
         if is_too_mixed or not whole.covers_neighbours:
             radius = max(radius, 1.0)
@@ -110,7 +110,7 @@ class _Fit:
             bond_dimensions=tuple(model.bonds[1:-1].tolist()),
             window=self.width,
             unknown_phases=tuple(
-                sorted(k for k, x in self.doubts.items() if x >= DETERMINED_WITHIN)
+                sorted(k for k, x in self.phase_radii.items() if x >= DETERMINED_WITHIN)
             ),
         )
         return with_fit(state, fit, self.view.qubits)
@@ -120,7 +120,7 @@ class _Fit:
 
     def _choose(self, bonds: list[int], best: ChainModel | None) -> None:
         self.unsettled = best_chain(*self.windows, bonds, best, self.rng)
-        self.tried, self.doubts = settled(
+        self.tried, self.phase_radii = settled(
             self.unsettled, self.trial, self.width, self.rng, self.tick
         )
 
@@ -128,7 +128,7 @@ class _Fit:
         free, shots = self.unsettled.n_parameters, self.trial.record.total_shots
         return tested(self.tried, sample, free, shots, self.width)
 
-    def _widened(self, verdict: Verdict) -> bool:
+    def _moved_to_wide_windows(self, verdict: Verdict) -> bool:
         """Go on to wide windows and bonds, if whole outcomes or the user call for them."""
         bonds = [bond for bond in self.bonds if bond > _NARROW_BOND]
         if not bonds or (self.bond is None and verdict.passed):
@@ -149,7 +149,7 @@ class _Fit:
         model, before = trial.fitted(noisy, PASSES), None
         while model is not before:
             model = before = search.more_mixed(model)
-            wider = model.widened(min(2 * model.bond, self.largest), 1, 0.1, self.rng)
+            wider = model.with_bonds(min(2 * model.bond, self.largest), 1, 0.1, self.rng)
             if wider.bond > model.bond and can_fit_outcomes(self.view, wider):
                 model = search.tried(model, wider)
         self.tried = self.unsettled = search.simplified(model)

@@ -54,7 +54,7 @@ class ChainModel:
     def random(cls, n: int, bond: int, rng: np.random.Generator) -> "ChainModel":
         """A pure chain under a little noise of both kinds."""
         ones, zeros = np.ones(n + 1, int), np.zeros((n, 1, 2, 1, 1), complex)
-        return cls(zeros, ones, ones[1:], np.full(n, 0.02), 0.001).widened(bond, 1, 1.0, rng)
+        return cls(zeros, ones, ones[1:], np.full(n, 0.02), 0.001).with_bonds(bond, 1, 1.0, rng)
 
     def __len__(self) -> int:
         return len(self.tensors)
@@ -169,7 +169,9 @@ class ChainModel:
         scale = size / np.sqrt(4 * self.kappas * self.bonds[1:])
         return self.normalised(self.tensors + scale.reshape(-1, 1, 1, 1, 1) * noise)[0]
 
-    def widened(self, bond: int, kappa: int, size: float, rng: np.random.Generator) -> "ChainModel":
+    def with_bonds(
+        self, bond: int, kappa: int, size: float, rng: np.random.Generator
+    ) -> "ChainModel":
         """With these legs, and `shaken`, since a leg that carries nothing has no gradient."""
         return self.resized(np.full(len(self) + 1, bond), self.kappas.clip(kappa)).shaken(size, rng)
 

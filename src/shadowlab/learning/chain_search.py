@@ -57,7 +57,7 @@ class Search:
         while model.bond > 1 and (kappa := 2 * int(model.kappas.min())) <= _MOST_KAPPA:
             before, model = (
                 model,
-                self.tried(model, model.widened(model.bond, kappa, 0.1, self._rng)),
+                self.tried(model, model.with_bonds(model.bond, kappa, 0.1, self._rng)),
             )
             if model is before:
                 break

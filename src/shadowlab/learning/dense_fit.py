@@ -197,7 +197,7 @@ class _Search:
     def _grown(self, model: Model, rank: int) -> tuple[Model, float]:
         columns = self._trial.steepest_columns(model, rank - model.rank, self._rng)
         n_noise = self._n_noise * (rank < self._size)
-        start = model.widened(columns, 0.1 if not n_noise else 0.02, n_noise, 0.01)
+        start = model.with_columns(columns, 0.1 if not n_noise else 0.02, n_noise, 0.01)
         return minimised(self._trial, start, _rough(self._trial, start))
 
 

@@ -103,7 +103,7 @@ def _radius(model: Model, likelihood: Likelihood, loss: float, rng: np.random.Ge
     count = min(max(model.rank, _FEWEST_RIVAL_COLUMNS if is_dense else 1), size - model.rank)
     if count:
         n_noise = max(len(model.noise), 1) * (model.rank + count < size)
-        rival = model.widened(random_columns(size, count, rng), 0.5, n_noise, 0.01)
+        rival = model.with_columns(random_columns(size, count, rng), 0.5, n_noise, 0.01)
     else:
         factor = model.factor + random_columns(size, size, rng) / (size * 2**0.5)
         rival = Model(factor / np.linalg.norm(factor))

@@ -69,21 +69,21 @@ def settled(
 ) -> tuple[ChainModel, dict[int, float]]:
     """The model with only proven coherence; and for each cut, the relative distance in doubt."""
     phases = without_hidden_phases(model, width, view.record.total_shots)[1]
-    doubts, coherences = dict[int, float](), [0j] * len(phases)
+    radii, coherences = dict[int, float](), [0j] * len(phases)
     for k, phase in enumerate(phases):
-        doubt, stretch = 1.0, phase.stretch
+        unknown, stretch = 1.0, phase.stretch
         is_alone = sum(map(phase.meets, phases)) == 1
         if phase.effect > _LEAST_EFFECT and is_alone and _may_show(view, phase):
             others = _with_coherences(model, phases, [*coherences[:k], 1, *coherences[k + 1 :]])
             sites = slice(max(stretch.start - width, 0), min(stretch.stop + width, len(model)))
             outcomes = Outcomes(view.on(view.qubits[sites]), rng, tick, _MOST_BITS)
-            coherences[k], doubt = _measured(others, phase, sites, outcomes)
-        doubts[phase.cut] = max(doubt * phase.reach, doubts.get(phase.cut, 0))
+            coherences[k], unknown = _measured(others, phase, sites, outcomes)
+        radii[phase.cut] = max(unknown * phase.reach, radii.get(phase.cut, 0))
     model = _with_coherences(model, phases, coherences)
     # Where no coherence is proven, that of stray qubits elsewhere in the stretch goes too.
     unproven = (phase for phase, factor in zip(phases, coherences, strict=True) if not factor)
     rest = [own for phase in unproven for own in phase.alike if own.cut != phase.cut]
-    return _with_coherences(model, rest, [0j] * len(rest)), doubts
+    return _with_coherences(model, rest, [0j] * len(rest)), radii
 
 
 def without_hidden_phases(

@@ -103,7 +103,9 @@ class Model:
             return Model.maximally_mixed(self.width)
         return Model(self.factor, np.append(self.white + share * (1 - self.white), self.noise[1:]))
 
-    def widened(self, columns: Array, share: float, n_noise: int, least_noise: float) -> "Model":
+    def with_columns(
+        self, columns: Array, share: float, n_noise: int, least_noise: float
+    ) -> "Model":
         """With further columns of this weight, and with noise that is not stuck at 0 or 1."""
         factor = columns * (share**0.5 / np.linalg.norm(columns))
         if self.rank:
