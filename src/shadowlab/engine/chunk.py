@@ -107,7 +107,8 @@ class Chunk:
         """(supports, settings): the same for some subsets, as places (supports, size)."""
         supports, corrected = np.ascontiguousarray(supports, np.int64), self.corrected_eigenvalues
         if len(self) << len(self.qubits) <= len(self.words):  # all subsets cost less than the shots
-            return self.correlators().T[(1 << len(self.qubits) - 1 - supports).sum(axis=1)]
+            subsets = (1 << (len(self.qubits) - 1 - supports)).sum(axis=1)
+            return np.ascontiguousarray(self.correlators().T[subsets])
         if len(self.counts) or corrected.sum(axis=2).any():
             values = np.ascontiguousarray(self.outcomes().T)
             shares = self.all_shots.multiplicities / self.shots[self.owners]

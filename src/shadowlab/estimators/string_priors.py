@@ -22,7 +22,7 @@ from shadowlab.engine.tasks import Cost, Task
 from shadowlab.engine.view import View
 from shadowlab.estimators.chain_priors import chain_products
 from shadowlab.estimators.priors import Prior, is_learned, require_uniform_axes
-from shadowlab.frames.product import UNIFORM_INVERSE, ProductFrame
+from shadowlab.frames.product import UNIFORM_INVERSE, ProductFrame, has_pauli_axes
 from shadowlab.frames.terms import StringSums, Terms
 from shadowlab.learning.cross_fit import (
     FOLDS,
@@ -34,7 +34,6 @@ from shadowlab.learning.least_squares import (
     WIDEST_SUPPORT,
     Regressions,
     cross_fitted_coefficients,
-    has_pauli_axes,
 )
 from shadowlab.states.access import pauli_values
 from shadowlab.stats.moments import Moments

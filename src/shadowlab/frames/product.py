@@ -96,7 +96,7 @@ class ProductFrame(ShadowFrame):
             scaled = Terms(terms.table._replace(weights=weights), terms.count)
         work = len(terms.table.qubits) + 2 * len(terms.sizes)
         cost = Cost(20 * view.width + work * (0.3 + view.mean_rows / 100), 200 * view.width)
-        if _has_codes(view) and view.mean_rows == 1 and view.readout is None:
+        if has_pauli_axes(view) and view.mean_rows == 1 and view.readout is None:
             cost = Cost(view.width + work / 150, 4 * view.width + 8)
         task = Task(partial(_string_moments, scaled), cost)
         return StringSums(terms, task, inverse, may_be_certain=uneven)
@@ -123,7 +123,7 @@ class ProductFrame(ShadowFrame):
     @property
     def is_bound_by_shots(self) -> bool:
         """Whether a setting's shots outnumber the terms that it adds to `shadow_sum`."""
-        return self.view.mean_rows >= 1 << self.view.width and _has_codes(self.view)
+        return self.view.mean_rows >= 1 << self.view.width and has_pauli_axes(self.view)
 
     def shadow_sums_in_order(self, labels: Array, count: int) -> Array:
         """(count, 4^qubits): `shadow_sum` of the settings with each label, on Pauli axes.
@@ -203,7 +203,7 @@ def subset_inverses(width: int) -> Array:
     return powers
 
 
-def _has_codes(view: View) -> bool:
+def has_pauli_axes(view: View) -> bool:
     return axis_codes(as_local(view.record.settings, view.purpose)) is not None
 
 
@@ -217,7 +217,7 @@ def expected_correlators(coefficients: Array, chunk: Chunk) -> Array:
 def dense_cost(view: View, *, flop_nanoseconds: float = 0.03) -> float:
     """Nanoseconds for one setting to meet all 4^n coefficients."""
     size = 2.0 ** min(view.width, 64)  # anything wider is refused for its memory
-    return 8 * size + (0 if _has_codes(view) else 2 * flop_nanoseconds * size**2)
+    return 8 * size + (0 if has_pauli_axes(view) else 2 * flop_nanoseconds * size**2)
 
 
 def _string_moments(terms: Terms, chunk: Chunk) -> tuple[Moments, Array]:

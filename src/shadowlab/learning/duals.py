@@ -23,11 +23,12 @@ from shadowlab.base.types import Array
 from shadowlab.data.ensemble import Offers, offers
 from shadowlab.engine.chunk import Chunk
 from shadowlab.engine.view import View
+from shadowlab.frames.product import has_pauli_axes
 from shadowlab.frames.terms import Terms
 from shadowlab.kernels import bits as packing
 from shadowlab.kernels.pauli_basis import matrices_of
 from shadowlab.kernels.products import sums_of_products
-from shadowlab.learning.least_squares import Regressions, cross_fitted_coefficients, has_pauli_axes
+from shadowlab.learning.least_squares import Regressions, cross_fitted_coefficients
 
 _WIDEST_BLOCK = 4
 _WIDEST_PAIRING = 128  # qubits; the search for blocks meets every pair

@@ -18,12 +18,11 @@ import numpy as np
 from shadowlab.base.blas import single_threaded_blas
 from shadowlab.base.memory import require_memory
 from shadowlab.base.types import Array
-from shadowlab.data.access import axis_codes
 from shadowlab.data.calibration import rows_by_label
-from shadowlab.data.settings import as_local
 from shadowlab.engine.chunk import Chunk
 from shadowlab.engine.tasks import Cost, Task
 from shadowlab.engine.view import View
+from shadowlab.frames.product import has_pauli_axes
 
 WIDEST_SUPPORT = 5
 """Beyond this, the 9^|S| products of each setting cost more than a fit of the state."""
@@ -74,10 +73,6 @@ class Regressions:
         each = self.size * (2 + view.mean_rows / 10) + 4 * self.unknowns
         memory = 16 * len(self) * (self.unknowns + 4) + 17 * view.mean_rows * view.width
         return Cost(len(self) * each, memory)
-
-
-def has_pauli_axes(view: View) -> bool:
-    return axis_codes(as_local(view.record.settings, view.purpose)) is not None
 
 
 def cross_fitted_coefficients(view: View, models: Regressions, labels: Array) -> Array:
