@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import chi2
 
 import shadowlab as sl
+from shadowlab.base.errors import TooLargeError
 from tests import reference as ref
 from tests.records import born_table
 
@@ -19,6 +20,28 @@ def random_stabilizer(n, seed):
         for a, b in (rng.permutation(n)[:2] for _ in range(5 * n))
     ]
     return sl.states.stabilizer(stim.Circuit("\n".join([f"I {n - 1}", *gates])))
+
+
+@given(st.integers(2, 7), st.integers(0, 10**6))
+def test_the_vector_is_that_of_stim(n, seed):
+    state = random_stabilizer(n, seed)
+    vector, theirs = state.vector(), state._tableau().to_state_vector(endian="big")
+    assert np.isclose(abs(np.vdot(vector, theirs)), 1, atol=1e-5)
+    assert np.isclose(np.linalg.norm(vector), 1, atol=1e-14)
+    first = vector[np.flatnonzero(vector)[0]]
+    assert first == abs(first)
+
+
+def test_a_wide_graph_state_has_a_sign_for_each_edge():
+    edges = [(q, (q + step) % 20) for q in range(20) for step in (1, 7)]
+    levels = np.arange(2**20)
+    both = sum((levels >> (19 - a)) & (levels >> (19 - b)) & 1 for a, b in edges)
+    assert np.array_equal(sl.states.graph(20, edges).vector(), (-1.0) ** both / 2**10)
+
+
+def test_too_wide_a_vector_names_the_settings_that_need_none():
+    with pytest.raises(TooLargeError, match='"clifford" settings'):
+        sl.simulate(random_stabilizer(50, 1), sl.random_settings(50, 2, seed=1), shots=1)
 
 
 @given(st.integers(0, 10**6), st.text("IXYZ", min_size=4, max_size=4))

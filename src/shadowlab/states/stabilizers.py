@@ -29,6 +29,10 @@ from shadowlab.states.state import State
 
 MOST_QUBITS = 10_000
 _MOST_LISTED_GENERATORS = 22
+_WITHOUT_A_VECTOR = (
+    'A stabilizer state needs none to be simulated on "pauli" or "clifford" settings, and its '
+    'fidelity needs none on "clifford" settings or on importance_settings.'
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,23 +58,40 @@ class StabilizerState(State):
 
         return stim.Tableau.from_stabilizers(stim_strings(self._generators, self.n_qubits))
 
+    def _simulator(self) -> Any:
+        import stim
+
+        simulator = stim.TableauSimulator(seed=0)
+        simulator.set_inverse_tableau(self._tableau().inverse())
+        return simulator
+
     def vector(self) -> Array:
-        require_memory(48 << self.n_qubits, f"A vector on {self.n_qubits} qubits")
-        rough = self._tableau().to_state_vector(endian="big").astype(complex)
-        # Stim gives single precision, but all amplitudes are 0, ±1 or ±i times the largest.
-        exact: Array = np.round(rough / rough[np.abs(rough).argmax()])
-        exact /= np.linalg.norm(exact)
-        return exact
+        """Π(1 + g)|l⟩ for any level l that it holds, over the generators g that flip some bits.
+
+        Each of them doubles the terms. The first amplitude that is not zero is made positive.
+        """
+        n = self.n_qubits
+        require_memory(32 << n, f"A vector on {n} qubits", _WITHOUT_A_VECTOR)
+        places = 1 << np.arange(n)[::-1]
+        levels = np.array([self._simulator().measure_many(*range(n)) @ places])
+        powers = np.zeros(1, np.uint8)  # of i
+        (rows, phases), rank = self._flips_first()
+        x, z, _ = Paulis(rows[:rank], phases[:rank]).bits(n)
+        for flips, signs, phase in zip(x @ places, z @ places, phases.tolist(), strict=False):
+            powers = np.append(powers, powers + phase % 4 + 2 * np.bitwise_count(levels & signs))
+            levels = np.append(levels, levels ^ flips)
+        vector = np.zeros(1 << n, complex)
+        roots = np.array([1, 1j, -1, -1j]) / math.sqrt(len(levels))
+        powers = (powers - powers[levels.argmin()]) % 4
+        for power, root in enumerate(roots):
+            vector[levels[powers == power]] = root
+        return vector
 
     def _pauli_values(self, table: TermTable) -> Array:
         return self._values(Paulis.of_terms(table, self.n_qubits))
 
     def _values(self, strings: Paulis) -> Array:
-        import stim
-
-        simulator = stim.TableauSimulator()
-        simulator.set_inverse_tableau(self._tableau().inverse())
-        asked = stim_strings(strings, self.n_qubits)
+        simulator, asked = self._simulator(), stim_strings(strings, self.n_qubits)
         return np.array([simulator.peek_observable_expectation(s) for s in asked], float)
 
     def _within(self, qubits: Iterable[int]) -> Paulis:
@@ -82,14 +103,18 @@ class StabilizerState(State):
 
     def _support_bits(self) -> int:
         """The state has 2 to this power terms."""
-        return self.n_qubits - len(self._diagonal_part().rows)
+        return self._flips_first()[1]
 
     def _diagonal_part(self) -> Paulis:
         """Generators of the stabilizers that are made of Z alone."""
+        (rows, phases), rank = self._flips_first()
+        return Paulis(rows[rank:], phases[rank:])
+
+    def _flips_first(self) -> tuple[Paulis, int]:
+        """Generators, and a count of the first ones: their X parts are independent, the rest 0."""
         rows, phases = (part.copy() for part in self._generators)
         flips = np.repeat(np.array([2**64 - 1, 0], np.uint64), rows.shape[1] // 2)
-        rank = eliminate(rows, phases, flips, np.empty(len(rows), np.int64))
-        return Paulis(rows[rank:], phases[rank:])
+        return Paulis(rows, phases), eliminate(rows, phases, flips, np.empty(len(rows), np.int64))
 
     def _reduced(self, qubits: tuple[int, ...]) -> Array:
         x, z, negative = _group(self._within(qubits)).bits(self.n_qubits)
