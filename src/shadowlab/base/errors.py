@@ -4,7 +4,7 @@ import importlib
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from types import FrameType
 from typing import Any
@@ -69,5 +69,18 @@ def import_extra(module: str, extra: str) -> Any:
     except ImportError as error:
         raise MissingExtraError(
             f"This needs {module}, which could not be imported ({error}). "
-            f'In a checkout of shadowlab, run: pip install ".[{extra}]"'
+            f'In a checkout of shadowlab, run: pip install ".[{extra}]"{_without_checkout(extra)}'
         ) from error
+
+
+def _without_checkout(extra: str) -> str:
+    """The command that installs an extra's packages, as the installed shadowlab lists them."""
+    from importlib import metadata
+
+    with suppress(metadata.PackageNotFoundError):
+        lines = (
+            line.replace('"', "'").partition(";") for line in metadata.requires("shadowlab") or ()
+        )
+        if own := [f'"{name.strip()}"' for name, _, marker in lines if f"'{extra}'" in marker]:
+            return f"\nAnywhere else: pip install {' '.join(own)}"
+    return ""

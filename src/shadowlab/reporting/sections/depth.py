@@ -16,7 +16,7 @@ def applies(study: Study) -> bool:
 
 
 def add(findings: Findings, study: Study) -> None:
-    with findings.attempt("Rigorous depth"):
+    with findings.attempt("A rigorous bound on the entanglement depth"):
         confidence = as_probability("confidence", study.options.confidence, ends=False)
         charge(findings, costs.of_pass(study, 2))
         evidence = study.memo.evidence(study.measured)

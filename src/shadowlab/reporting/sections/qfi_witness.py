@@ -38,7 +38,7 @@ def add(findings: Findings, study: Study) -> None:
     source = "a state fitted to other settings" if target is None else "the target"
     is_ample = n_draws(study.record.settings) >= _SETTINGS_PER_DIMENSION * 2**n
     if is_ample and study.offers(Offers.RANDOM_AXES) and not void_reason(study.record):
-        with findings.attempt("Rigorous depth from the QFI witness"):
+        with findings.attempt("A rigorous bound on the entanglement depth, from the QFI witness"):
             seconds = _OVERLAPS * costs.of_overlap(study)
             if target is None:
                 seconds = _STAGES * seconds + costs.of_fits(study, n)
