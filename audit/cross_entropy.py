@@ -14,12 +14,16 @@ FIDELITY, SCATTER = 0.6, 0.1
 DEPTHS, SURVIVAL, START = np.array([2, 6, 12, 24]), 0.93, 0.9
 
 
-def _circuits(t, fidelity, purpose):
-    """One record with a setting for each circuit, and their ideal vectors."""
+def _circuits(t, fidelity, purpose, *, among_others=False):
+    """One record with a setting for each circuit, and their ideal vectors.
+
+    A lone circuit has exactly this fidelity, unless it is one among others.
+    """
     s, rng = t.scenario, t.rng(purpose)
     vectors = rng.normal(size=(s.settings, 2**s.n, 2)) @ [1, 1j]
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
-    own = fidelity * (1 + SCATTER * (s.settings > 1) * rng.normal(size=(s.settings, 1)))
+    scatter = SCATTER * (among_others or s.settings > 1)
+    own = fidelity * (1 + scatter * rng.normal(size=(s.settings, 1)))
     chances = own.clip(0, 1) * abs(vectors) ** 2 + (1 - own.clip(0, 1)) / 2**s.n
     read = sampler.misread(chances, np.broadcast_to(s.rates[0, 0], (s.settings, s.n, 2)))
     record = sl.Record.from_integers(
@@ -44,7 +48,10 @@ def _wide(t, method):
 
 
 def _decay(t):
-    runs = [_circuits(t, START * SURVIVAL**depth, f"depth {depth}") for depth in DEPTHS]
+    runs = [
+        _circuits(t, START * SURVIVAL**depth, f"depth {depth}", among_others=True)
+        for depth in DEPTHS
+    ]
     return sl.xeb_decay([sl.xeb_fidelity(*run, method="normalized") for run in runs], DEPTHS)
 
 

@@ -228,8 +228,8 @@ def test_the_decay_of_a_series():
 
 def test_scatter_about_the_decay_joins_its_error():
     depths = np.array([2, 4, 6, 8, 10])
-    curve = 0.9 * 0.95**depths
-    slopes = np.column_stack([-depths * curve / 0.95, curve / 0.9])
+    curve = 0.9 * 0.999**depths  # so flat that an excess like F is one like the errors
+    slopes = np.column_stack([-depths * curve / 0.999, curve / 0.9])
     misses = np.linalg.svd(slopes)[0][:, -1] * 0.004  # they leave the best fit where it is
     # Against a Bell state, a share (1 + F)/2 of the shots has even parity, and F has the variance
     # (1 − F²)/shots. So these depths all have the error 0.001.
@@ -242,9 +242,20 @@ def test_scatter_about_the_decay_joins_its_error():
     fit = sl.xeb_decay(found, depths)
     # Ordinary least squares, with the variance taken from the three residual degrees of freedom.
     expected = np.sqrt(np.linalg.inv(slopes.T @ slopes).diagonal() * (misses @ misses) / 3)
-    assert fit.value == pytest.approx([0.05, 0.9], abs=1e-5)
+    assert fit.value == pytest.approx([0.001, 0.9], abs=1e-5)
     assert fit.stderr == pytest.approx(expected, rel=0.01)
     assert (fit.interval()[1] - fit.value > 2.5 * expected).all()
+
+
+def test_lone_circuits_that_lie_on_the_curve_leave_a_longer_interval():
+    depths = np.array([2, 5, 10, 20])
+    counts = [{"00": 5000 + k, "01": 5000 - k} for k in np.rint(4500 * 0.95**depths).astype(int)]
+    bell = sl.states.ghz(2)
+    for circuits, is_longer in (1, True), (30, False):
+        runs = [along_z([each] * circuits, 2) for each in counts]
+        found = [sl.xeb_fidelity(run, [bell] * circuits, method="normalized") for run in runs]
+        fit = sl.xeb_decay(found, depths)
+        assert ((fit.interval()[1] - fit.value > 3 * fit.stderr) == is_longer).all()
 
 
 def test_bad_input_is_refused_by_name():

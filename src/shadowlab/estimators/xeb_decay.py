@@ -7,10 +7,12 @@ import numpy as np
 from shadowlab.base.checks import as_numbers, check_shape, show
 from shadowlab.base.errors import InputError, warn
 from shadowlab.base.types import Array
-from shadowlab.estimators.xeb_errors import excess_scatter
+from shadowlab.estimators.xeb_errors import excess_scatter, has_a_lone_circuit
 from shadowlab.sampling.provenance import remembered
+from shadowlab.stats.adjustments import reaching
 from shadowlab.stats.combining import together
-from shadowlab.stats.estimate import Estimate, axes_given, dofs_of, labelled
+from shadowlab.stats.estimate import Estimate, axes_given, dofs_of, labelled, origin_of, with_origin
+from shadowlab.stats.excess import Excess
 from shadowlab.stats.labels import Axis
 
 _FALSE_ALARM = 1e-4
@@ -30,8 +32,9 @@ def xeb_decay(fidelities: Any, depths: Any = None) -> Estimate:
     The fit is by weighted least squares on F itself, so values near or below zero do no harm. The
     errors of the fidelities are carried through it, with what they share, such as a calibration.
     Where the depths scatter about the curve by more than those errors, as they do with one circuit
-    each, the excess joins the error bar. Two depths cannot show it, so take several circuits there.
-    It warns if the decay is not exponential, or is lost in the noise.
+    each, the excess joins the error bar. With one circuit, `interval()` also allows for an excess
+    that these few depths may have hidden. Two depths cannot show any, so take several circuits
+    there. It warns if the decay is not exponential, or is lost in the noise.
 
     Args:
         fidelities: From `xeb_fidelity`: a list with one for each depth, or that of a `Series`.
@@ -53,14 +56,33 @@ def xeb_decay(fidelities: Any, depths: Any = None) -> Estimate:
     decay = np.exp(-rate * (cycles - first))
     slopes = np.column_stack([decay, -(cycles - first) * start * decay])
     gains = np.linalg.pinv(weights[:, None] * slopes) * weights
-    misfit = _misfit(found, start * decay)
+    residuals = _residuals(found, start * decay)
     # At the optimum the residuals move nothing, so this adds errors and leaves the values.
     starts, rates = gains @ (found - found.value) + np.array([start, rate])
-    if misfit > 1:  # Birge's ratio, which is itself known only from the few residuals
-        extra = excess_scatter((gains * found.stderr).T * np.sqrt(misfit - 1), len(cycles) - 2)
-        starts, rates = together([starts, rates]) + extra
-    parameters = [1 - np.exp(-rates), starts * np.exp(rates * first)]
-    return labelled(together(parameters), "xeb_decay", (Axis("parameter", ("error", "A")),))
+    fit: Any = together([starts, rates])
+    if len(cycles) == 2:
+        return _parameters(fit, first)
+    # The excess may be like the errors (Birge's ratio), or like F, as where circuits differ.
+    shapes = found.stderr, abs(start) * decay
+    like_errors, like_f = (Excess.of(residuals, slopes, found.stderr, shape) for shape in shapes)
+    relative = gains / fit.stderr[:, None]
+    larger = max(like_errors, like_f, key=lambda each: np.linalg.norm(relative * each.errors()))
+    shifts = (gains * larger.errors()).T
+    result = _parameters(fit + excess_scatter(shifts, larger.dof()) if shifts.any() else fit, first)
+    if not has_a_lone_circuit(found):
+        return result
+    jacobian = np.array([[0, np.exp(-rate)], np.exp(rate * first) * np.array([1, start * first])])
+    variances = _parameters(fit, first).stderr ** 2
+    reaches = list(map(like_f.reach, jacobian @ gains, variances))
+    longer = reaching(result, result.value - reaches, result.value + reaches)
+    return with_origin(longer, origin_of(result))
+
+
+def _parameters(fit: Any, first: float) -> Estimate:
+    """ε and A, from the fidelity at the first depth and −ln p."""
+    start, rate = fit
+    parameters = together([1 - np.exp(-rate), start * np.exp(rate * first)])
+    return labelled(parameters, "xeb_decay", (Axis("parameter", ("error", "A")),))
 
 
 def _checked(fidelities: Any, depths: Any) -> tuple[Any, Array]:
@@ -123,17 +145,18 @@ def _fit(found: Estimate, cycles: Array) -> tuple[float, float, Array]:
     return float(best[0]), float(best[1]), weights
 
 
-def _misfit(found: Estimate, fitted: Array) -> float:
-    """χ² for each degree of freedom, or 0 if there is none. It warns of one far too large."""
+def _residuals(found: Estimate, fitted: Array) -> Array:
+    """In standard errors. It warns if their χ² is far too large."""
     from scipy.special import chdtrc, ndtri, stdtr
 
     # Student's residuals become normal ones of the same tail, whose squares add up to a χ².
-    residuals, dof = np.abs(found.value - fitted) / found.stderr, len(fitted) - 2
-    normal = np.minimum(-ndtri(stdtr(dofs_of(found), -residuals)), residuals)
+    misses, dof = (found.value - fitted) / found.stderr, len(fitted) - 2
+    normal = np.minimum(-ndtri(stdtr(dofs_of(found), -np.abs(misses))), np.abs(misses))
     if dof and chdtrc(dof, normal @ normal) < _FALSE_ALARM:
         warn(
             "The fidelities do not decay as A·p^depth within their errors, so no one error per "
             "cycle describes them. Leave out depths too shallow to scramble, use "
             'method="normalized", or take several circuits at each depth.'
         )
-    return float(normal @ normal / dof) if dof else 0.0
+    residuals: Array = np.sign(misses) * normal
+    return residuals

@@ -15,7 +15,7 @@ from shadowlab.data.ancestry import Ancestry
 from shadowlab.estimators.xeb_scores import Scored
 from shadowlab.sampling.pools import RecordPool
 from shadowlab.stats.adjustments import with_rare_events, with_variance, with_variance_floor
-from shadowlab.stats.estimate import Estimate, errors_of, with_origin
+from shadowlab.stats.estimate import Estimate, errors_of, origin_of, with_origin
 from shadowlab.stats.intervals import skew_of
 from shadowlab.stats.origins import Origin, Source, Swings
 
@@ -29,9 +29,11 @@ Part = tuple[RecordPool, Array]
 class _KnownSwings(Source):
     """What each unit adds is kept, so arithmetic never simulates the circuits again."""
 
-    def __init__(self, found: Estimate, parts: Sequence[Part]) -> None:
+    def __init__(
+        self, found: Estimate, parts: Sequence[Part], *, is_one_circuit: bool = False
+    ) -> None:
         super().__init__(found.value, errors_of(found), None)
-        self._parts = parts
+        self._parts, self.is_one_circuit = parts, is_one_circuit
 
     def pools(self) -> list[RecordPool]:
         return [pool for pool, _ in self._parts]
@@ -82,11 +84,17 @@ def mean_over_circuits(records: Sequence[Scored], weights: Array, shares: Array)
     calibrations = _calibration_errors(records, weights)
     found = with_rare_events(found, max(steps))
     found = with_variance(found, sum(shifts @ shifts for _, shifts in calibrations))
-    source = _KnownSwings(found, [(pool, rows), *calibrations])
+    source = _KnownSwings(found, [(pool, rows), *calibrations], is_one_circuit=count <= 1)
     return with_origin(found, Origin.by_rows((source,), csr_array(np.ones((1, 1))), ()))
 
 
-def excess_scatter(shifts: Array, dof: int) -> Estimate:
+def has_a_lone_circuit(found: Estimate) -> bool:
+    """Whether some error in it is one circuit's shot noise, and knows of no other circuits."""
+    sources = origin_of(found).sources
+    return any(isinstance(source, _KnownSwings) and source.is_one_circuit for source in sources)
+
+
+def excess_scatter(shifts: Array, dof: float) -> Estimate:
     """(parameters,): zeros that err by each row of `shifts`, independently of any shots."""
     rows = np.vstack([shifts, -shifts]) / math.sqrt(2)  # either sign is as likely
     found = Estimate(np.zeros(rows.shape[1]), np.linalg.norm(rows, axis=0), dof=dof)
