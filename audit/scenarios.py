@@ -139,6 +139,7 @@ LEARNED_PRIORS = [  # by least squares, by fitted states, and where the data are
     S("haar", "noisy_ghz", 4, 120, 500, PRIORS, **_LEARNED, **KNOWN),
     S("haar", "plus", 3, 60, 1000, PRIORS, **_LEARNED),
     S("pauli", "dephased_ghz", 3, 100, 200, PRIORS, **_LEARNED),
+    S("pauli", "noisy_ghz", 3, 360, 2000, "linear+prior purity+prior", **_LEARNED),
     S("haar", "white", 3, 60, 5, PRIORS, **_LEARNED),
     S("pauli", "noisy_ghz", 2, 200, 30, "linear+prior purity+prior", **_LEARNED, ragged="random"),
 ]
@@ -425,6 +426,7 @@ GROUPED_ENERGIES = [
 _XEB = "xeb xeb_wide"
 CROSS_ENTROPY = [  # the settings count the circuits
     S("haar", "full_rank", 4, 1, 300, f"{_XEB} xeb_decay", effort=0.5),
+    S("haar", "full_rank", 5, 1, 3000, "xeb_decay"),
     S("haar", "full_rank", 4, 2, 300, _XEB, effort=0.5),
     S("haar", "full_rank", 3, 3, 2000, "xeb xeb_decay", **KNOWN, effort=0.5),
     S("haar", "full_rank", 3, 20, 200, "xeb xeb_settings", **MEASURED, effort=0.3),

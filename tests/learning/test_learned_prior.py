@@ -195,3 +195,11 @@ def test_a_rare_wrong_shot_in_a_thin_setting_is_allowed_for():
 def test_single_shots_of_a_mixed_state_give_the_plain_purity():
     record = measured(sl.states.depolarized(sl.states.ghz(3), 0.9), 500, 1)
     assert sl.purity(record, prior="learned").interval() == sl.purity(record).interval()
+
+
+@pytest.mark.parametrize(("shots", "expected"), [(2000, 1 - 1 / 2000), (1, 0)])
+def test_one_matching_setting_teaches_as_much_as_its_shots_allow(shots, expected):
+    settings = sl.Settings.from_bases(["XX", "XX", *["ZZ"] * 10], ensemble="pauli")
+    view = View.of(sl.simulate(sl.states.ghz(2), settings, shots=shots, seed=1), None, "test")
+    string = Regressions(np.array([[0, 1]]), np.array([[0, 0]]))
+    assert cross_fitted_coefficients(view, string, np.arange(12) % 2) == pytest.approx(expected)

@@ -27,7 +27,7 @@ from shadowlab.frames.product import has_pauli_axes
 WIDEST_SUPPORT = 5
 """Beyond this, the 9^|S| products of each setting cost more than a fit of the state."""
 
-_SPARE_SETTINGS = 4  # beyond the unknowns; fewer say nothing of the noise
+_SPARE_SETTINGS = 4  # beyond the unknowns; the residuals of fewer say nothing of the noise
 _LARGEST_BLOCK = 2**21  # numbers in the normal equations that are summed in one pass
 
 
@@ -80,10 +80,11 @@ def cross_fitted_coefficients(view: View, models: Regressions, labels: Array) ->
     folds, unknowns = rows_by_label(labels)[1], models.unknowns
     require_memory(8 * len(models) * unknowns * len(folds), view.purpose)
     step, parts = max(_LARGEST_BLOCK // (unknowns + 2) ** 2, 1), []
+    shot_noise = view.record.n_settings / view.effective_shots
     with single_threaded_blas():
         for start in range(0, len(models), step):
             sums = normal_equations(view, models[start : start + step], folds)
-            parts.append(_shrunk_solution(sums.sum(axis=0) - sums))
+            parts.append(_shrunk_solution(sums.sum(axis=0) - sums, shot_noise))
     return np.concatenate(parts, axis=1).transpose(1, 2, 0)
 
 
@@ -110,19 +111,22 @@ def _products(models: Regressions, chunk: Chunk) -> Array:
     return products
 
 
-def _shrunk_solution(sums: Array) -> Array:
+def _shrunk_solution(sums: Array, shot_noise: float) -> Array:
     """(..., unknowns): least squares, times 1 − (its expected squared error)/|c|².
 
     That is James and Stein's factor. It takes a fit that is all noise to 0, which is no prior.
+    A single unknown needs only one setting: the variance of its outcome is at most `shot_noise`.
     """
     gram, moments, squares = sums[..., :-2, :-2], sums[..., :-2, -2], sums[..., -2, -2]
     spare = sums[..., -1, -1] - gram.shape[-1]
     values, vectors = np.linalg.eigh(gram)
-    is_determined = (spare >= _SPARE_SETTINGS) & (values[..., 0] > 1e-12 * values[..., -1])
+    fewest = 0 if gram.shape[-1] == 1 else _SPARE_SETTINGS
+    is_determined = (spare >= fewest) & (values[..., 0] > 1e-12 * values[..., -1])
     inverse = is_determined[..., None] / np.where(is_determined[..., None], values, 1)
     rotated = np.einsum("...pq,...p->...q", vectors, moments) * inverse
     solution = np.einsum("...pq,...q->...p", vectors, rotated)
     noise = np.maximum(squares - (solution * moments).sum(axis=-1), 0) / np.maximum(spare, 1)
+    noise = np.where(spare < _SPARE_SETTINGS, np.maximum(noise, shot_noise), noise)
     error, power = noise * inverse.sum(axis=-1), (solution**2).sum(axis=-1)
     shrunk: Array = solution * (np.maximum(power - error, 0) / np.maximum(power, 1e-300))[..., None]
     return shrunk
