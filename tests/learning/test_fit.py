@@ -230,3 +230,14 @@ def test_plot_shows_both_parts():
     assert np.allclose(ax.images[0].get_array(), RHO.imag)
     with pytest.raises(sl.ShadowlabError, match="up to 10 qubits"):
         sl.plot.density_matrix(sl.states.ghz(11))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_fit_at_one_end_of_a_valley_is_not_determined(seed):
+    """These counts came from a state at the distance 0.52 from the fit."""
+    rows = [47099, 19863, 31274, 1764], [12913, 6917, 32279, 47891], [21253, 45663, 23784, 9300]
+    counts = [dict(enumerate(row)) for row in rows]
+    options = {"bases": ["ZY", "XX", "ZX"], "ensemble": "fixed", "bit_order": "qubit0_left"}
+    fit = sl.fit_state(sl.Record.from_counts(counts, **options), seed=seed).fit
+    assert not fit.determined
+    assert fit.radius > 0.5

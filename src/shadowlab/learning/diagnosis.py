@@ -16,6 +16,7 @@ DETERMINED_WITHIN = 0.25
 _FALSE_ALARM = 1e-3
 _WIDEST_DENSE_RIVAL = 8
 _FEWEST_RIVAL_COLUMNS = 4
+_RIVALS = 4
 _LOOSE_SLACK = 2e-3  # nats for each shot: a valley this wide is easy to follow
 
 
@@ -66,7 +67,12 @@ def diagnosed(
     """For a model of all data, and the one that was `tried` without the `test` data."""
     prediction = whole.predict(model)
     misfit = misfit_of(test.tally.counts, test.predict(tried))
-    radius = _radius(model, whole, whole.loss(prediction.chances), rng)
+    loss, radius, tally = whole.loss(prediction.chances), 0.0, whole.tally
+    # Where the data leave some directions free, one rival can stop at the nearer end of a valley.
+    may_leave_free = tally.exposures is not None or len(tally.readout) < 3**model.width
+    for _ in range(_RIVALS if may_leave_free else 1):
+        if (radius := max(radius, _radius(model, whole, loss, rng))) >= DETERMINED_WITHIN:
+            break
     return StateFit(
         model=_in_words(model),
         rank=model.rank,
