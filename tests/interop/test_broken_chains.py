@@ -178,3 +178,17 @@ def test_outcomes_that_cannot_be_read_are_kept(with_checkpoint, tmp_path, monkey
     assert json.loads(path.read_text()) == returned[2].tolist()
     assert sl.hardware.run(device, settings, **options, checkpoint=path.parent).n_settings == 6
     assert good.calls == 4
+
+
+@pytest.mark.parametrize("n", [2, 5, 9])
+@pytest.mark.parametrize(("runs", "shots"), [(2, 30), (2, 100), (3, 60), (8, 30)])
+@pytest.mark.parametrize("step", [1, -1])
+def test_histograms_in_a_row_are_not_taken_for_a_shared_seed(n, runs, shots, step, tmp_path):
+    settings = sl.random_settings(n, 128, seed=1)
+    record = sl.simulate(sl.states.random(n, seed=2), settings, shots=runs * shots, seed=3)
+    numbers = record.bits() @ (1 << np.arange(n))
+    in_a_row = np.sort(numbers.reshape(128, runs, shots)).reshape(128, -1)
+    bits = (in_a_row[..., None] >> np.arange(n) & 1)[..., ::step]
+    np.savez(tmp_path / "run.npz", bits=bits, unitaries=settings.unitaries)
+    notes = sl.load(tmp_path / "run.npz", format="arrays").metadata["notes"]
+    assert "random numbers" not in " ".join(notes)

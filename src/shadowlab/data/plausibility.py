@@ -92,7 +92,10 @@ def _share_shots(record: Record) -> bool:
         norms = np.linalg.norm(noise, axis=1)
         tables = noise @ noise.T, noise**2 @ noise.T**2, np.outer(norms, norms)
         total, variance, most = (np.bincount(lags, table.ravel())[1:] / 2 for table in tables)
-        if ((total > _SIGNIFICANT * np.sqrt(variance)) & (total > _STRONG * most)).any():
+        # Shots that were sorted in any way are alike in all settings, but also follow each other.
+        serial = abs(np.sum(noise[:, 1:] * noise[:, :-1])) / max(norms @ norms, 1e-300)
+        is_strong = total > (_STRONG + 2 * serial) * most
+        if (is_strong & (total > _SIGNIFICANT * np.sqrt(variance))).any():
             return True
     return False
 
