@@ -34,7 +34,8 @@ def test_a_name_imports_only_its_own_module():
 
 
 def test_help_imports_no_command():
-    assert not {"numpy", "numba", "rich"} & modules_after(command("--help"))
+    unavoidable = modules_after("import typer")  # older ones import rich
+    assert not ({"numpy", "numba", "rich"} - unavoidable) & modules_after(command("--help"))
 
 
 def test_a_command_imports_no_other():

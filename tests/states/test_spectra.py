@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.linalg import sqrtm
 
 import shadowlab as sl
 from shadowlab.states.convert import as_state
@@ -78,8 +77,8 @@ def test_a_pair_of_a_w_state_has_concurrence_two_over_n():
 def test_random_states_against_the_definitions(seed):
     rho, sigma = random_density(3, seed, rank=8), random_density(3, seed + 1, rank=8)
     state, pair = as_state(rho), reduced(rho, [2, 0])
-    root = sqrtm(sigma)
-    assert state.fidelity(sigma) == pytest.approx(np.trace(sqrtm(root @ rho @ root)).real ** 2)
+    roots = np.sqrt(np.abs(np.linalg.eigvals(rho @ sigma)))  # those of √σ ρ √σ
+    assert state.fidelity(sigma) == pytest.approx(roots.sum() ** 2)
     assert state.state_function(np.trace, [2, 0]) == pytest.approx(1)
     assert state.fidelity(state.principal_component()) == pytest.approx(np.linalg.eigvalsh(rho)[-1])
 

@@ -19,7 +19,8 @@ def layout(n_qubits: int, pairs: Sequence[Pair]) -> Array:
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components, depth_first_order, shortest_path
 
-    graph = coo_array((np.ones(len(pairs)), tuple(np.transpose(pairs))), (n_qubits,) * 2).tocsr()
+    places = tuple(np.array(pairs, np.int32).T)  # older SciPy's graphs take no longer indices
+    graph = coo_array((np.ones(len(pairs)), places), (n_qubits,) * 2).tocsr()
     degrees = np.bincount(np.ravel(pairs), minlength=n_qubits)
     count, parts = connected_components(graph, directed=False)
     members = [np.flatnonzero(parts == part) for part in range(count)]
