@@ -58,7 +58,7 @@ class StabilizerState(State):
 
         return stim.Tableau.from_stabilizers(stim_strings(self._generators, self.n_qubits))
 
-    def _simulator(self) -> Any:
+    def _in_stim(self) -> Any:
         import stim
 
         simulator = stim.TableauSimulator(seed=0)
@@ -73,7 +73,7 @@ class StabilizerState(State):
         n = self.n_qubits
         require_memory(32 << n, f"A vector on {n} qubits", _WITHOUT_A_VECTOR)
         places = 1 << np.arange(n)[::-1]
-        levels = np.array([self._simulator().measure_many(*range(n)) @ places])
+        levels = np.array([self._in_stim().measure_many(*range(n)) @ places])
         powers = np.zeros(1, np.uint8)  # of i
         (rows, phases), rank = self._flips_first()
         x, z, _ = Paulis(rows[:rank], phases[:rank]).bits(n)
@@ -91,7 +91,7 @@ class StabilizerState(State):
         return self._values(Paulis.of_terms(table, self.n_qubits))
 
     def _values(self, strings: Paulis) -> Array:
-        simulator, asked = self._simulator(), stim_strings(strings, self.n_qubits)
+        simulator, asked = self._in_stim(), stim_strings(strings, self.n_qubits)
         return np.array([simulator.peek_observable_expectation(s) for s in asked], float)
 
     def _within(self, qubits: Iterable[int]) -> Paulis:
