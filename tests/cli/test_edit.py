@@ -47,3 +47,18 @@ def test_info_on_settings(run):
     sl.random_settings(3, 20).save("plan.h5")
     assert "3 qubits, 20 haar settings" in run("info", "plan.h5").out
     assert json.loads(run("info", "plan.h5", "--json").out)["n_settings"] == 20
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "convert a.h5 {0} --calibration {0}",
+        "circuits {0} --format angles -o {0}",
+        "simulate a.h5 --state {0} --shots 5 -o {0}",
+        "settings --qubits 3 --settings 5 --target {0} -o {0}",
+        "settings --qubits 3 --settings 5 --observables {0} -o {0}",
+    ],
+)
+def test_no_command_replaces_its_input(run, days, command):
+    assert "being read" in run(*command.format("b.h5").split(), "--force", status=2).err
+    assert sl.load("b.h5") == days[1]

@@ -21,12 +21,12 @@ from shadowlab.cli.output import (
     FullFlag,
     HtmlOption,
     JsonFlag,
+    Sources,
     console,
     destination,
     notice,
     page_destination,
     print_json,
-    require_distinct,
     write_page,
 )
 from shadowlab.cli.series_inputs import (
@@ -122,10 +122,8 @@ def analyze(
     files = files_of(files, ordered=values is not None)
     if as_json and csv == _PRINT:
         raise InputError("--json and --csv - would both be printed. Give --csv a file name.")
-    given = [Path(option.partition("=")[2]) for option in options or []]
-    given += [Path(state) for state in (target, prior) if state]
-    named = *files, observables, hamiltonian, subsystems, calibration, *given
-    sources = [path for path in named if path]
+    given = [option.partition("=")[2] for option in options or []]
+    sources = *files, observables, hamiltonian, subsystems, calibration, target, prior, *given
     _check_destinations(html, None if csv == _PRINT else csv, sources, force)
     energy = hamiltonian_from(hamiltonian, hamiltonian_order)
     assumed = order_note(energy, hamiltonian_order)
@@ -181,18 +179,13 @@ def analyze(
         write_page(page, html, force)
 
 
-def _check_destinations(
-    html: Path | None, csv: Path | None, sources: list[Path], force: bool
-) -> None:
-    for path in filter(None, (html, csv)):
-        for source in filter(os.path.exists, sources):
-            require_distinct(path, source)
+def _check_destinations(html: Path | None, csv: Path | None, sources: Sources, force: bool) -> None:
     if html is not None:
-        page_destination(html, force)
+        page_destination(html, force, sources)
     if csv is not None:
         if html is not None and os.path.realpath(html) == os.path.realpath(csv):
             raise InputError(f"--html and --csv both name {csv}. Give each its own file.")
-        destination(csv, force)
+        destination(csv, force, sources)
 
 
 def _write_csv(found: Findings | SeriesFindings, path: Path, force: bool) -> None:

@@ -74,7 +74,7 @@ def circuits(
             )
         if input_qubits is not None:
             raise InputError("--input-qubits applies to OpenQASM, not to a table of angles.")
-        destination(output, force)
+        destination(output, force, [file])
         _write_angles(settings, output, force)
         notice(f"Wrote {len(settings):,} settings to {output}.")
         return

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from shadowlab.cli.inputs import CalibrationOption, FileArgument, ReadOptions, read_record
-from shadowlab.cli.output import ForceFlag, destination, notice, require_distinct
+from shadowlab.cli.output import ForceFlag, destination, notice
 from shadowlab.io.export import export, format_for
 
 
@@ -22,8 +22,7 @@ def convert(
     force: ForceFlag = False,
 ) -> None:
     """Read a record in any supported format, and write it in another."""
-    require_distinct(output, file)
-    destination(output, force)
+    destination(output, force, [file, calibration])
     format_for(output, to)
     record, _ = read_record(file, options, calibration)
     export(record, output, format=to, overwrite=force)

@@ -21,7 +21,6 @@ from shadowlab.cli.output import (
     OutputOption,
     destination,
     notice,
-    require_distinct,
     save,
 )
 from shadowlab.data.record import Record
@@ -122,6 +121,4 @@ def _check_output(output: Path, sources: Sequence[Path | None], force: bool) -> 
             "An edited record is written as HDF5, which keeps its notes and calibration. End the "
             f"name {output.name} in .h5; `shadowlab convert` writes other formats."
         )
-    for source in filter(None, sources):
-        require_distinct(output, source)
-    destination(output, force)
+    destination(output, force, sources)

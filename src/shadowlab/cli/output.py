@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -31,18 +32,16 @@ HtmlOption = Annotated[
 SeedOption = Annotated[int | None, typer.Option(min=0, help="Seed; fresh randomness by default.")]
 
 
-def require_distinct(path: Path, source: Path) -> None:
-    if path.exists() and source.exists() and path.samefile(source):
-        raise FileError(f"{path} is the file being read. Write to another name.")
+Sources = Iterable[Path | str | None]
+"""Whatever a command was given that may name a file to read."""
 
 
-def page_destination(path: Path, force: bool, source: Path | None = None) -> None:
+def page_destination(path: Path, force: bool, sources: Sources = ()) -> None:
     """As `destination`, but an earlier report is replaced."""
     from shadowlab.reporting.page import is_report
 
-    if source is not None:
-        require_distinct(path, source)
-    destination(path, force or (path.is_file() and os.access(path, os.R_OK) and is_report(path)))
+    is_earlier = path.is_file() and os.access(path, os.R_OK) and is_report(path)
+    destination(path, force or is_earlier, sources)
 
 
 def write_page(page: "Report", path: Path, force: bool) -> None:
@@ -50,8 +49,11 @@ def write_page(page: "Report", path: Path, force: bool) -> None:
     notice(f"The report is in {path.resolve()}")
 
 
-def destination(path: Path, force: bool) -> None:
-    """Refuse before any work is done, if the result could not be written."""
+def destination(path: Path, force: bool, sources: Sources = ()) -> None:
+    """Refuse before any work is done, if the result could not be written or would replace input."""
+    files = [source for source in sources if source and os.path.exists(source)]
+    if os.path.exists(path) and any(map(path.samefile, files)):
+        raise FileError(f"{path} is the file being read. Write to another name.")
     if path.is_file() and path.stat().st_size and not force:
         raise FileError(f"{path} exists, and was left as it is. Add --force to replace it.")
     check_destination(path, overwrite=force)

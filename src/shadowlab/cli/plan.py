@@ -18,7 +18,6 @@ from shadowlab.cli.output import (
     destination,
     notice,
     print_json,
-    require_distinct,
     save,
 )
 from shadowlab.cli.plan_estimate import QUANTITIES, Question
@@ -122,9 +121,7 @@ def plan(
         others = set(context.params) - {*_OF_ENERGIES, *_SHARED_BY_ENERGIES}
         _refuse(context, tuple(others), "does not go with --hamiltonian")
         if output is not None:
-            for source in (hamiltonian, pilot or hamiltonian):
-                require_distinct(output, source)
-            destination(output, force)
+            destination(output, force, [hamiltonian, pilot, state, guess])
         for note in order_note(read, hamiltonian_order):
             notice(note)
         n = read.n_qubits if qubits is None else as_count("--qubits", qubits)

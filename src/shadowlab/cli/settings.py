@@ -18,7 +18,6 @@ from shadowlab.cli.output import (
     SeedOption,
     destination,
     notice,
-    require_distinct,
     save,
 )
 from shadowlab.cli.states import STATE_HELP, read_state
@@ -120,7 +119,7 @@ def settings(
     force: ForceFlag = False,
 ) -> None:
     """Draw or design settings, and save them. Keep the file: outcomes are useless without it."""
-    destination(output, force)
+    destination(output, force, [observables, target, hamiltonian, guess, pilot])
     if process:
         _refuse(
             "does not go with --process",
@@ -160,8 +159,6 @@ def settings(
             raise InputError("--hamiltonian needs --shots, the shots of all settings together.")
         if depth is not None and not entangling:
             raise InputError("--depth limits the two-qubit gates, so it needs --entangling.")
-        for source in filter(None, (hamiltonian, pilot)):
-            require_distinct(output, source)
         for note in order_note(found, hamiltonian_order):
             notice(note)
         qubits = found.n_qubits if qubits is None else qubits

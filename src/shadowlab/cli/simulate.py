@@ -51,7 +51,8 @@ def simulate(
     force: ForceFlag = False,
 ) -> None:
     """Run saved settings on a simulated state or process, and save the record as .h5 or .csv."""
-    destination(output, force)
+    # The record may replace its settings, since it holds them.
+    destination(output, force, [state, channel])
     format_for(output, None)
     settings = load_settings(file)
     if shots is None and settings.shots is None:
