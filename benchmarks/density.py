@@ -1,5 +1,6 @@
 """The density matrix beside tencirpauli; and trace moments beside their direct sum."""
 
+import warnings
 from functools import reduce
 
 import numpy as np
@@ -12,6 +13,7 @@ from shadowlab.data.access import packed_shots
 
 
 def run():
+    warnings.filterwarnings("ignore", ".* settings are too few")
     record = simulated(8, 4800, 1000, "pauli")
     ours = best_time(lambda: sl.density_matrix(record))
     few = record.select(settings=range(2))

@@ -1,5 +1,7 @@
 """Correlation overlaps, beside all purities of the same record."""
 
+import warnings
+
 import numpy as np
 
 import shadowlab as sl
@@ -17,6 +19,7 @@ def overlap_time(record, k):
 
 
 def run():
+    warnings.filterwarnings("ignore", ".* settings are too few")
     record = record_of(12, 1000, 1000)
     purities = best_time(lambda: sl.all_purities(record))
     compare("T3, 12 qubits, 1,000 × 1,000", overlap_time(record, 3), "all_purities", purities)

@@ -1,7 +1,7 @@
 """The options that name a Hamiltonian's file, and say how to read it."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,7 +10,9 @@ from shadowlab.base.errors import InputError
 from shadowlab.data.access import check_fits
 from shadowlab.data.observables import Observable
 from shadowlab.data.outcomes import BIT_ORDERS
-from shadowlab.io.hamiltonians import Hamiltonian, read_hamiltonian
+
+if TYPE_CHECKING:
+    from shadowlab.io.hamiltonians import Hamiltonian
 
 HamiltonianOrderOption = Annotated[
     str | None,
@@ -18,15 +20,19 @@ HamiltonianOrderOption = Annotated[
 ]
 
 
-def hamiltonian_from(path: Path | None, order: str | None) -> Hamiltonian | None:
+def hamiltonian_from(path: Path | None, order: str | None) -> "Hamiltonian | None":
     if order is not None:
         as_choice("--hamiltonian-order", order, BIT_ORDERS)
         if path is None:
             raise InputError("--hamiltonian-order needs --hamiltonian.")
-    return None if path is None else read_hamiltonian(path, order)
+    if path is None:
+        return None
+    from shadowlab.io.hamiltonians import read_hamiltonian  # its patterns take long to compile
+
+    return read_hamiltonian(path, order)
 
 
-def fitted(hamiltonian: Hamiltonian, n_qubits: int) -> Observable:
+def fitted(hamiltonian: "Hamiltonian", n_qubits: int) -> Observable:
     try:
         check_fits(hamiltonian.observable, n_qubits)
     except InputError:
@@ -37,7 +43,7 @@ def fitted(hamiltonian: Hamiltonian, n_qubits: int) -> Observable:
     return hamiltonian.observable
 
 
-def order_note(hamiltonian: Hamiltonian | None, order: str | None) -> list[str]:
+def order_note(hamiltonian: "Hamiltonian | None", order: str | None) -> list[str]:
     """The order that was assumed, where the other one would give another energy."""
     if hamiltonian is None or hamiltonian.bit_order is None or order is not None:
         return []

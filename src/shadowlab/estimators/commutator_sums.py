@@ -129,7 +129,7 @@ def _spans(size: int, rows: int) -> list[slice]:
 
 
 def _total(function: Callable[..., Array], tasks: list[Any], label: str) -> Array:
-    with single_threaded_blas():
+    with single_threaded_blas(only_numpy=True):
         return np.asarray(sum(ordered_map(function, tasks, total=len(tasks), label=label)))
 
 

@@ -81,7 +81,7 @@ def cross_fitted_coefficients(view: View, models: Regressions, labels: Array) ->
     require_memory(8 * len(models) * unknowns * len(folds), view.purpose)
     step, parts = max(_LARGEST_BLOCK // (unknowns + 2) ** 2, 1), []
     shot_noise = view.record.n_settings / view.effective_shots
-    with single_threaded_blas():
+    with single_threaded_blas(only_numpy=True):
         for start in range(0, len(models), step):
             sums = normal_equations(view, models[start : start + step], folds)
             parts.append(_shrunk_solution(sums.sum(axis=0) - sums, shot_noise))

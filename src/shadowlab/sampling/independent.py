@@ -255,7 +255,7 @@ class IndependentSettings(Sampling):
         require_dense(self.view, count := len(groups or [None]))
         sums = np.zeros((count, 4**self.view.width))
         begun: set[int] = set()
-        with single_threaded_blas():
+        with single_threaded_blas(only_numpy=True):
             for group, part in self.view.map_groups(task, groups):
                 if group in begun:
                     sums[group] += part
