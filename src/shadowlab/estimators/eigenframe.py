@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from shadowlab.base.memory import require_memory
-from shadowlab.base.parallel import tracked
+from shadowlab.base.parallel import threaded_map, tracked
 from shadowlab.base.types import Array
 from shadowlab.data.access import pauli_terms
 from shadowlab.data.generators import as_phase_generator
 from shadowlab.kernels.packed import pack_in_place, turn_factor
+
+_COPIES, _WORTH_A_THREAD = 2, 4**8
 
 
 @dataclass(frozen=True)
@@ -65,12 +67,17 @@ class Eigenframe:
     def packed(self, coefficients: Array, label: str) -> Array:
         """(B, 4^n) -> packed matrices (B, 2^n, 2^n) in the eigenbasis, in the same memory."""
         coefficients = np.require(coefficients, float, ["C", "W"])
-        # One batch at a time, since each needs a copy, or a complex matrix of twice its size.
-        for batch in tracked(coefficients, total=len(coefficients), label=label):
-            for qubit, rotation in self.rotations:
-                turn_factor(batch, qubit, rotation)
-            pack_in_place(batch, self.basis)
+        # Each batch needs a copy, and there is room for two. A change of basis takes more.
+        at_once = _COPIES if self.basis is None and coefficients.shape[1] >= _WORTH_A_THREAD else 1
+        starts = range(0, len(coefficients), at_once)
+        for start in tracked(starts, total=len(starts), label=label):
+            threaded_map(self._pack, list(coefficients[start : start + at_once]))
         return coefficients.reshape(-1, len(self.eigenvalues), len(self.eigenvalues))
+
+    def _pack(self, batch: Array) -> None:
+        for qubit, rotation in self.rotations:
+            turn_factor(batch, qubit, rotation)
+        pack_in_place(batch, self.basis)
 
 
 def _rotation_onto_z(direction: Array) -> Array:
