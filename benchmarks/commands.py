@@ -34,22 +34,28 @@ def times_of(arguments, folder, kernels="kernels"):
     return clocks() - start
 
 
-def best_times(commands, folder, repeats):
+def in_turns(commands, folder, repeats):
     """The commands take turns, so that all meet the same load. The first turn fills the caches."""
     turns = [[times_of(command, folder) for command in commands] for _ in range(1 + repeats)]
-    return np.min(turns[1:], axis=0)
+    return np.array(turns[1:])
 
 
 def both(times):
     return f"{seconds(times[0])} ({seconds(times[1])} of processor)"
 
 
-def beside(package, commands, folder, repeats=5):
-    base, *found = best_times([["-c", f"import {package}"], *commands.values()], folder, repeats)
-    print(f"import {package}: {both(base)}")
+def beside(package, commands, folder, repeats=21):
+    """Medians. The shortest time is a lucky one, and a short command is lucky more often."""
+    turns = in_turns([["-c", f"import {package}"], *commands.values()], folder, repeats)
+    base, *found = turns.transpose(1, 0, 2)
+    print(f"import {package}: {both(np.median(base, axis=0))}")
     for name, times in zip(commands, found, strict=True):
-        wall, processor = times / base
-        print(f"{name}: {both(times)}; {wall:.2f}× ({processor:.2f}×) import {package}", flush=True)
+        low, ratio, high = np.percentile(times[:, 0] / base[:, 0], [25, 50, 75])
+        print(
+            f"{name}: {both(np.median(times, axis=0))}; {ratio:.2f}× import {package} "
+            f"(quartiles {low:.2f} and {high:.2f})",
+            flush=True,
+        )
 
 
 def ten_qubits(folder):
@@ -72,5 +78,5 @@ def run():
         pairs = [[times_of(page, folder, empty) for _ in range(2)] for empty in ("one", "two")]
         first, second = np.min(pairs, axis=0)
         print(f"analyze --html: {both(second)}; the first takes {both(first - second)} more")
-        (demo,) = best_times([[*command, "demo", "--html", "report.html"]], folder, 2)
+        (demo,) = in_turns([[*command, "demo", "--html", "report.html"]], folder, 2).min(axis=0)
         print(f"demo --html: {both(demo)}")
