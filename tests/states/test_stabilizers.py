@@ -1,5 +1,7 @@
 """Stabilizer states against their dense vectors, and simulation in entangled bases."""
 
+import re
+
 import numpy as np
 import pytest
 import stim
@@ -40,8 +42,15 @@ def test_a_wide_graph_state_has_a_sign_for_each_edge():
 
 
 def test_too_wide_a_vector_names_the_settings_that_need_none():
-    with pytest.raises(TooLargeError, match='"clifford" settings'):
-        sl.simulate(random_stabilizer(50, 1), sl.random_settings(50, 2, seed=1), shots=1)
+    state = random_stabilizer(50, 1)
+    with pytest.raises(TooLargeError, match='"clifford" settings') as caught:
+        sl.simulate(state, sl.random_settings(50, 2, seed=1), shots=1)
+    *to_simulate, for_fidelity = re.findall(r'"(\w+)"', str(caught.value))
+    for ensemble in (*to_simulate, for_fidelity):
+        settings = sl.random_settings(50, 400, ensemble=ensemble, seed=1)
+        record = sl.simulate(state, settings, shots=1, seed=2)
+    found = sl.fidelity(record, state)
+    assert abs(found.value - 1) < 4 * found.stderr < 1
 
 
 @given(st.integers(0, 10**6), st.text("IXYZ", min_size=4, max_size=4))

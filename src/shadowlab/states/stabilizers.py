@@ -31,7 +31,7 @@ MOST_QUBITS = 10_000
 _MOST_LISTED_GENERATORS = 22
 _WITHOUT_A_VECTOR = (
     'A stabilizer state needs none to be simulated on "pauli" or "clifford" settings, and its '
-    'fidelity needs none on "clifford" settings or on importance_settings.'
+    'fidelity needs none on "global_clifford" settings or on importance_settings.'
 )
 
 
@@ -77,7 +77,7 @@ class StabilizerState(State):
         powers = np.zeros(1, np.uint8)  # of i
         (rows, phases), rank = self._flips_first()
         x, z, _ = Paulis(rows[:rank], phases[:rank]).bits(n)
-        for flips, signs, phase in zip(x @ places, z @ places, phases.tolist(), strict=False):
+        for flips, signs, phase in zip(x @ places, z @ places, phases[:rank].tolist(), strict=True):
             powers = np.append(powers, powers + phase % 4 + 2 * np.bitwise_count(levels & signs))
             levels = np.append(levels, levels ^ flips)
         vector = np.zeros(1 << n, complex)
