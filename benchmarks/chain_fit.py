@@ -1,15 +1,12 @@
 """Fitting a chain to a noisy circuit of depth 2, beside the time of simulating its record."""
 
-import resource
-import sys
-import time
 from functools import partial
 
 import numpy as np
 
 import shadowlab as sl
 from benchmarks.fitting import IONS
-from benchmarks.timing import compare
+from benchmarks.timing import compare, process_peak_megabytes, timed
 
 
 def circuit_state(n_qubits, depth=2):
@@ -28,20 +25,13 @@ def circuit_state(n_qubits, depth=2):
     return sl.states.locally_depolarized(sl.states.matrix_product(tensors), 0.03)
 
 
-def timed(work):
-    """The result, and its wall and CPU times."""
-    wall, cpu = time.perf_counter(), time.process_time()
-    return work(), time.perf_counter() - wall, time.process_time() - cpu
-
-
 def one_size(n_qubits, n_settings):
     truth, settings = circuit_state(n_qubits), sl.random_settings(n_qubits, n_settings, seed=1)
     record, theirs, their_cpu = timed(partial(sl.simulate, truth, settings, shots=1024, seed=2))
     state, ours, our_cpu = timed(partial(sl.fit_state, record, bond_dimension="auto"))
     compare(f"{n_qubits} qubits, {n_settings:,} × 1,024", ours, "simulating it", theirs)
     overlap = state.overlap(truth) / (state.purity() * truth.purity()) ** 0.5
-    unit = 1e6 if sys.platform == "darwin" else 1e3
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+    peak = process_peak_megabytes()
     print(
         f"  CPU {our_cpu:.1f} s against {their_cpu:.1f} s; the process peaked at {peak:,.0f} MB\n"
         f"  normalised overlap {overlap:.4f}; S₂ {state.renyi_entropy():.2f} bits, true "

@@ -1,7 +1,5 @@
 """Maximum likelihood beside Qiskit Experiments, and beside a product of matrices."""
 
-import resource
-import sys
 import warnings
 from functools import partial
 from pathlib import Path
@@ -9,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import shadowlab as sl
-from benchmarks.timing import best_time, compare, seconds
+from benchmarks.timing import best_time, compare, process_peak_megabytes, seconds
 
 IONS = Path(__file__).parents[2] / "shared" / "data" / "brydges2019"
 
@@ -61,8 +59,7 @@ def eight_qubits():
     for name, rho in states(8).items():
         record = sl.simulate(rho, sl.Settings.grid(8), shots=1000, seed=2)
         time = best_time(partial(sl.fit_state, record), repeats=1, warm_up=False)
-        unit = 1e6 if sys.platform == "darwin" else 1e3
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+        peak = process_peak_megabytes()
         print(f"Grid of 8, {name}: {seconds(time)}; the process peaked at {peak:,.0f} MB")
 
 

@@ -3,15 +3,11 @@
 F1 takes many minutes, so all is measured in processor time, which other load leaves alone.
 """
 
-import resource
-import sys
-import time
-
 import numpy as np
 
 import shadowlab as sl
 from benchmarks.qfi import noisy_ghz_record
-from benchmarks.timing import compare, peak_megabytes
+from benchmarks.timing import compare, peak_megabytes, process_peak_megabytes, timed
 from shadowlab.base.blas import single_threaded_blas
 
 NOISE = 0.072
@@ -23,33 +19,24 @@ def run(n_qubits=13, n_settings=27_000):
     record, guess = noisy_ghz_record(n_qubits, n_settings), sl.states.ghz(n_qubits)
     work = f"{n_qubits} qubits, {n_settings:,} × 1,000, processor time"
 
-    witness, of_witness = _timed(lambda: sl.qfi_witness(record, guess))
+    witness, _, of_witness = timed(lambda: sl.qfi_witness(record, guess))
     print(
         f"The witness: {witness}; the exact QFI is {sl.states.depolarized(guess, NOISE).qfi():.1f}"
     )
     own = peak_megabytes(lambda: sl.qfi_witness(record, guess))
-    print(f"Its memory: {own:.0f} MB; the process's peak: {_peak_gigabytes():.2f} GB (target 1)")
+    peak = process_peak_megabytes() / 1000
+    print(f"Its memory: {own:.0f} MB; the process's peak: {peak:.2f} GB (target 1)")
 
     with sl.parallel(progress=True):
-        bounds, of_bounds = _timed(lambda: sl.qfi_bounds(record, order=1))
+        bounds, _, of_bounds = timed(lambda: sl.qfi_bounds(record, order=1))
     first = (n_qubits * (1 - NOISE)) ** 2  # (B2)
     second = first * (1 + NOISE * (1 - 2 / 2**n_qubits))
     print(f"F0 and F1: {bounds}; exact {first:.1f} and {second:.1f}")
-    print(f"The process's peak: {_peak_gigabytes():.1f} GB (target 16)")
+    print(f"The process's peak: {process_peak_megabytes() / 1000:.1f} GB (target 16)")
     compare(f"The witness, {work}", of_witness, "F1 (target 100×)", of_bounds)
 
     matrix = np.random.default_rng(0).normal(size=(2**n_qubits, 2 << n_qubits)).view(complex)
     other = matrix.copy()
     with single_threaded_blas():
-        _, product = _timed(lambda: matrix @ other)
+        *_, product = timed(lambda: matrix @ other)
     compare(f"F0 and F1, {work}", of_bounds, "a complex product (target 25×)", product)
-
-
-def _timed(work):
-    start = time.process_time()
-    return work(), time.process_time() - start
-
-
-def _peak_gigabytes():
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9

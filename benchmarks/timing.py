@@ -1,5 +1,6 @@
 """How every benchmark measures and prints."""
 
+import sys
 import time
 import tracemalloc
 
@@ -14,6 +15,20 @@ def best_time(work, *, repeats=5, warm_up=True):
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def timed(work):
+    """The result of one run, and its wall and processor times."""
+    wall, processor = time.perf_counter(), time.process_time()
+    return work(), time.perf_counter() - wall, time.process_time() - processor
+
+
+def process_peak_megabytes():
+    """The most resident memory that this process has had so far."""
+    import resource  # Windows has none, and can still run the other benchmarks
+
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
 def peak_megabytes(work):

@@ -33,5 +33,5 @@ def test_the_excess_maximises_the_restricted_likelihood(seed):
         misses = values - slopes @ np.linalg.solve(normal, slopes.T * weights @ values)
         return weights @ misses**2 - np.log(weights).sum() + np.linalg.slogdet(normal)[1]
 
-    found = Excess.of(values / stderr, slopes, stderr, shape).likeliest()
+    found = Excess.of(values / stderr, slopes, stderr, shape).likeliest
     assert loss(found) <= min(map(loss, np.logspace(-6, 0, 200))) + 1e-3

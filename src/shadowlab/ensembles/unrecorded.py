@@ -1,6 +1,5 @@
 """Random axes that were not kept. Two shots of one setting still give a purity."""
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn, Self
@@ -9,6 +8,7 @@ import numpy as np
 
 from shadowlab.base.container import Content
 from shadowlab.base.content import take_array
+from shadowlab.base.digest import digest_of
 from shadowlab.base.errors import InputError, warn
 from shadowlab.base.types import Array
 from shadowlab.data.ensemble import Ensemble, Offers
@@ -69,7 +69,7 @@ def _refuse(*_: Any) -> NoReturn:
 
 def unrecorded_settings(n_qubits: int, count: int, outcomes: Array) -> UnrecordedSettings:
     """The run is named after its packed outcomes, so that one file always reads alike."""
-    run = int.from_bytes(hashlib.sha256(outcomes.tobytes()).digest()[:7])
+    run = int.from_bytes(digest_of(outcomes)[:7])
     return UnrecordedSettings(
         n_qubits, np.c_[np.full(count, run), np.arange(count)].astype(np.int64)
     )

@@ -5,12 +5,12 @@ an early outcome would help to decide its own weight, which is a bias. So each r
 every coefficient that is in proportion to all its shots, and splits that among its own groups.
 """
 
-import hashlib
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
+from shadowlab.base.digest import digest_of
 from shadowlab.base.types import Array
 from shadowlab.data.calibration import rows_by_label
 from shadowlab.data.term_table import TermTable
@@ -106,7 +106,7 @@ def _split(
 ) -> Array:
     if not isinstance(guess, np.ndarray):
         return split_coefficients(table, width, rows, terms, shots, guess)
-    digests = (hashlib.sha256(a.tobytes()).digest() for a in (*table, rows, terms, shots, guess))
+    digests = map(digest_of, (*table, rows, terms, shots, guess))
     if (found := _known.pop(key := b"".join(digests), None)) is None:
         found = split_coefficients(table, width, rows, terms, shots, guess)
     _known[key] = found

@@ -17,35 +17,33 @@ _TAIL = 0.025
 
 
 class Excess(NamedTuple):
-    """The squares z² and their λ, the largest λ first."""
+    """The squares z² and their λ, the largest λ first; and the likeliest b."""
 
     shape: Array
     squares: Array
     sensitivities: Array
+    likeliest: float
 
     @classmethod
     def of(cls, residuals: Array, slopes: Array, stderr: Array, shape: Array) -> "Excess":
         """From residuals in standard errors, and the curve's slopes (points, parameters)."""
         free = np.linalg.qr(slopes / stderr[:, None], "complete")[0][:, slopes.shape[1] :]
         combinations, roots, _ = np.linalg.svd(free.T * shape / stderr, full_matrices=False)
-        return cls(shape, (residuals @ free @ combinations) ** 2, np.maximum(roots**2, 1e-30))
-
-    def likeliest(self) -> float:
-        """b, by Fisher's scoring."""
+        squares, sensitivities = (residuals @ free @ combinations) ** 2, np.maximum(roots**2, 1e-30)
         b = 0.0
-        for _ in range(_SCORING_STEPS):
-            weights = self.sensitivities / (1 + b * self.sensitivities) ** 2
-            b = max(weights @ (self.squares - 1) / (weights @ self.sensitivities), 0.0)
-        return b
+        for _ in range(_SCORING_STEPS):  # Fisher's scoring
+            weights = sensitivities / (1 + b * sensitivities) ** 2
+            b = max(weights @ (squares - 1) / (weights @ sensitivities), 0.0)
+        return cls(shape, squares, sensitivities, b)
 
     def errors(self) -> Array:
         """(points,): the further error of each."""
-        errors: Array = np.sqrt(self.likeliest()) * self.shape
+        errors: Array = np.sqrt(self.likeliest) * self.shape
         return errors
 
     def dof(self) -> float:
         """Only the combinations with bλ near 1 or more have seen it (Satterthwaite)."""
-        shares = self.sensitivities / (1 + self.likeliest() * self.sensitivities)
+        shares = self.sensitivities / (1 + self.likeliest * self.sensitivities)
         return float(shares.sum() ** 2 / (shares @ shares))
 
     def reach(self, gains: Array, variance: float) -> float:
@@ -57,7 +55,7 @@ class Excess(NamedTuple):
         from scipy.optimize import brentq
         from scipy.special import ndtr
 
-        b = _GRID * (self.likeliest() + 1 / self.sensitivities[0])
+        b = _GRID * (self.likeliest + 1 / self.sensitivities[0])
         variances = 1 + np.outer(b, self.sensitivities)
         logarithms = -(np.log(variances) + self.squares / variances).sum(axis=1) / 2
         weights = np.exp(logarithms - logarithms.max()) * np.linalg.norm(1 - 1 / variances, axis=1)
